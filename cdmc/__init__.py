@@ -1,0 +1,34 @@
+"""Complex diffusion Monte Carlo: one run, for 2D particles in a magnetic field."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cdmc.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from cdmc.custom.system import Custom
+    from cdmc.result import Result, run
+    from cdmc.systems.dot import Dot
+    from cdmc.systems.electron import Electron
+
+__version__ = "0.1.0"
+__all__ = ["Custom", "Dot", "Electron", "InputError", "Result", "RunError", "run"]
+
+# Imported on first use, so that the command line starts without Numba.
+_HOMES = {
+    "Custom": "custom.system",
+    "Dot": "systems.dot",
+    "Electron": "systems.electron",
+    "Result": "result",
+    "run": "result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cdmc' has no attribute {name!r}")
+    return getattr(import_module(f"cdmc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

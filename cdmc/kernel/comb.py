@@ -1,0 +1,46 @@
+"""The comb: resample a weighted population into as many walkers of weight 1."""
+
+from cdmc.kernel.jit import internal
+from cdmc.kernel.lanes import LANES, pack_at, spread, total
+from cdmc.kernel.layout import WEIGHT, Array, Record
+from cdmc.kernel.random import uniform, words
+
+
+@internal
+def comb(packs: Array, slots: Array, plan: Record, stream: int, step: int) -> float:
+    """Lay evenly spaced teeth over the weights, in place. Returns the mean weight before.
+
+    Most walkers get one tooth and stay where they are. Only the extra copies move, into the
+    places of walkers that got none. `slots` is working space of shape (3, walkers + 1).
+    """
+    weight = spread(0.0)
+    for index in range(len(packs)):
+        weight += pack_at(packs, index)[WEIGHT]
+    walkers, mean = plan.walkers, total(weight) / plan.walkers
+    if not 0.0 < mean < 1e300:
+        return mean  # the caller's sums carry the failure out
+
+    vacant, crowded, extras = slots[0], slots[1], slots[2]
+    vacancies = crowds = placed = 0
+    # A sum of uniform numbers, modulo 1, is uniform.
+    position = total(uniform(words(plan.key, stream, step, 0, 0)[0])) % 1.0
+    spacing = 1 / mean
+    for walker in range(walkers):
+        position += packs[walker // LANES, WEIGHT, walker % LANES] * spacing
+        packs[walker // LANES, WEIGHT, walker % LANES] = 1.0
+        # The last walker takes what is left, whatever the rounding did.
+        reached = min(int(position), walkers) if walker < walkers - 1 else walkers
+        teeth, placed = reached - placed, reached
+        vacant[vacancies], crowded[crowds], extras[crowds] = walker, walker, teeth - 1
+        vacancies += teeth == 0
+        crowds += teeth > 1
+
+    for crowd in range(crowds):
+        source = crowded[crowd]
+        for _ in range(extras[crowd]):
+            vacancies -= 1
+            target = vacant[vacancies]
+            for row in range(WEIGHT + 1, packs.shape[1]):
+                value = packs[source // LANES, row, source % LANES]
+                packs[target // LANES, row, target % LANES] = value
+    return mean

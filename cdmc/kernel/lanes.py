@@ -1,0 +1,248 @@
+"""A Numba number type that holds one value for each of LANES walkers.
+
+Code written with it reads like scalar arithmetic and is always vector code: each operator is one
+LLVM vector instruction, so nothing hangs on the auto-vectoriser. A `Pack` is a small table of such
+numbers, one row for each quantity; `pack[row]` loads a row and `pack[row] = value` stores it.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32  # four AVX-512 registers: enough independent work to hide the latency of a polynomial
+
+Lanes: TypeAlias = Any
+Pack: TypeAlias = Any
+
+_ELEMENTS = {"real": ir.DoubleType(), "word": ir.IntType(64), "mask": ir.IntType(1)}
+_I32 = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        super().__init__(f"lanes_{kind}")
+
+
+class PackType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("pack")
+
+
+REAL, WORD, MASK, PACK = LanesType("real"), LanesType("word"), LanesType("mask"), PackType()
+
+
+def _vector(lanes: LanesType) -> Any:
+    return ir.VectorType(_ELEMENTS[lanes.kind], LANES)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        super().__init__(manager, lanes, _vector(lanes))
+
+
+@register_model(PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: PackType) -> None:
+        super().__init__(manager, pack, _vector(REAL).as_pointer())
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
+    """The value as a vector: a scalar is repeated in every lane."""
+    if isinstance(given, LanesType):
+        return value
+    scalar = {"real": types.float64, "word": types.uint64, "mask": types.boolean}[wanted.kind]
+    empty = ir.Constant(_vector(wanted), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, scalar), _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
+
+
+def _common(*operands: Any) -> LanesType | None:
+    kinds = {operand for operand in operands if isinstance(operand, LanesType)}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _binary(name: str, emit: dict[LanesType, str], comparison: str = "") -> None:
+    """Teach Numba one operator, from the LLVM instruction for each kind of lanes."""
+
+    def typer(left: Any, right: Any) -> LanesType | None:
+        lanes = _common(left, right)
+        return None if lanes not in emit else MASK if comparison else lanes
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = _common(*signature.args)
+        assert lanes is not None
+        pairs = zip(values, signature.args, strict=True)
+        operands = [_spread(context, builder, value, given, lanes) for value, given in pairs]
+        return getattr(builder, emit[lanes])(*([comparison] if comparison else []), *operands)
+
+    for spelling in (f"__{name}__", f"__i{name}__"):
+        if function := getattr(operator, spelling, None):
+            type_callable(function)(lambda _: typer)
+            for scalar in (types.Float, types.Integer, types.Boolean):
+                lower_builtin(function, LanesType, scalar)(lower)
+                lower_builtin(function, scalar, LanesType)(lower)
+            lower_builtin(function, LanesType, LanesType)(lower)
+
+
+for _name in ("add", "sub", "mul"):
+    _binary(_name, {REAL: f"f{_name}", WORD: _name})
+for _name, _instruction in {"and": "and_", "or": "or_", "xor": "xor"}.items():
+    _binary(_name, {WORD: _instruction, MASK: _instruction})
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _binary(_name, {REAL: "fcmp_ordered", WORD: "icmp_unsigned"}, _symbol)
+_binary("ne", {REAL: "fcmp_unordered", WORD: "icmp_unsigned"}, "!=")
+_binary("truediv", {REAL: "fdiv"})
+_binary("lshift", {WORD: "shl"})
+_binary("rshift", {WORD: "lshr"})
+
+type_callable(operator.neg)(lambda _: lambda value: REAL if value == REAL else None)
+type_callable(operator.invert)(lambda _: lambda value: MASK if value == MASK else None)
+lower_builtin(operator.neg, LanesType)(lambda _, builder, __, values: builder.fneg(values[0]))
+lower_builtin(operator.invert, LanesType)(lambda _, builder, __, values: builder.not_(values[0]))
+
+
+@type_callable(operator.getitem)
+def _type_load(_: Any) -> Callable[..., Any]:
+    return lambda pack, row: REAL if pack == PACK else None
+
+
+@type_callable(operator.setitem)
+def _type_store(_: Any) -> Callable[..., Any]:
+    return lambda pack, row, value: types.none if pack == PACK else None
+
+
+@lower_builtin(operator.getitem, PackType, types.Integer)
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(builder.gep(values[0], [values[1]]), align=8)
+
+
+@lower_builtin(operator.setitem, PackType, types.Integer, types.Any)
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = _spread(context, builder, values[2], signature.args[2], REAL)
+    builder.store(value, builder.gep(values[0], [values[1]]), align=8)
+    return context.get_dummy_value()
+
+
+@intrinsic
+def pack_at(_: Any, packs: Any, index: Any) -> Any:
+    """Pack number `index` of a C-ordered float64 array of shape (packs, rows, LANES)."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(packs)(context, builder, values[0])
+        rows = builder.extract_value(array.shape, 1)
+        start = builder.bitcast(array.data, _vector(REAL).as_pointer())
+        return builder.gep(start, [builder.mul(values[1], rows)])
+
+    return PACK(packs, types.intp), lower
+
+
+def _operation(
+    result: Any, kinds: tuple[LanesType, ...], emit: Callable[..., Any], operands: tuple[Any, ...]
+) -> Any:
+    """The signature and lowering of a function whose scalar arguments are spread over the lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        triples = zip(values, signature.args, kinds, strict=True)
+        return emit(builder, *(_spread(context, builder, *triple) for triple in triples))
+
+    return result(*(types.unliteral(operand) for operand in operands)), lower
+
+
+def _llvm(name: str, *operands: Any) -> Any:
+    def emit(builder: Any, *values: Any) -> Any:
+        prototype = ir.FunctionType(_vector(REAL), [_vector(REAL)] * len(values))
+        full_name = f"llvm.{name}.v{LANES}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, prototype, full_name), values
+        )
+
+    return _operation(REAL, (REAL,) * len(operands), emit, operands)
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    return _llvm("sqrt", x)
+
+
+@intrinsic
+def absolute(_: Any, x: Any) -> Any:
+    return _llvm("fabs", x)
+
+
+@intrinsic
+def rint(_: Any, x: Any) -> Any:
+    return _llvm("rint", x)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once."""
+    return _llvm("fma", a, b, c)
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    return _operation(
+        REAL, (MASK, REAL, REAL), lambda builder, *values: builder.select(*values), (mask, a, b)
+    )
+
+
+@intrinsic
+def spread(_: Any, x: Any) -> Any:
+    """One real number in every lane."""
+    return _operation(REAL, (REAL,), lambda builder, value: value, (x,))
+
+
+@intrinsic
+def bits(_: Any, x: Any) -> Any:
+    """The bit patterns of real numbers, as 64-bit words."""
+    return _operation(WORD, (REAL,), lambda builder, v: builder.bitcast(v, _vector(WORD)), (x,))
+
+
+@intrinsic
+def from_bits(_: Any, x: Any) -> Any:
+    return _operation(REAL, (WORD,), lambda builder, v: builder.bitcast(v, _vector(REAL)), (x,))
+
+
+@intrinsic
+def counting_from(_: Any, first: Any) -> Any:
+    """The words first, first + 1, ..., one in each lane."""
+    ramp = ir.Constant(_vector(WORD), list(range(LANES)))
+    return _operation(WORD, (WORD,), lambda builder, value: builder.add(value, ramp), (first,))
+
+
+@intrinsic
+def total(_: Any, x: Any) -> Any:
+    """The sum over the lanes, pairwise in a fixed order."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        while (half := value.type.count // 2) > 0:
+            picks = [ir.VectorType(_I32, half)(list(range(at, at + half))) for at in (0, half)]
+            value = builder.fadd(*(builder.shuffle_vector(value, value, pick) for pick in picks))
+        return builder.extract_element(value, _I32(0))
+
+    return _operation(types.float64, (REAL,), emit, (x,))
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """Horner's rule over a tuple of coefficients, lowest power first."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        multiply_add, lower_fma = _llvm("fma", REAL, REAL, REAL)
+        *lower_powers, result = (
+            _spread(context, builder, coefficient, types.float64, REAL)
+            for coefficient in cgutils.unpack_tuple(builder, values[1])
+        )
+        for coefficient in reversed(lower_powers):
+            result = lower_fma(context, builder, multiply_add, (result, values[0], coefficient))
+        return result
+
+    return REAL(REAL, coefficients), lower

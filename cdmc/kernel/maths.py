@@ -1,0 +1,101 @@
+"""Elementary functions on lanes, good to a few units in the last place and free of branches."""
+
+import math
+
+from cdmc.kernel.jit import inlined
+from cdmc.kernel.lanes import Lanes, absolute, bits, fma, from_bits, polynomial, where
+
+# Adding this rounds to an integer, which then sits in the low bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
+_LN2_HIGH, _LN2_LOW = math.log(2), 2.3190468138462996e-17
+_HALF_PI_HIGH, _HALF_PI_LOW = math.pi / 2, 6.123233995736766e-17
+_SQRT_HALF_BITS, _ONE_BITS, _ROUNDER_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x4338 << 48
+_SMALLEST_NORMAL = 2.0**-1022
+
+_EXP = tuple(1 / math.factorial(k) for k in range(13))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
+_ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
+
+
+@inlined
+def clip(x: Lanes, low: float, high: float) -> Lanes:
+    """Like numpy.clip: a NaN stays a NaN."""
+    x = where(x < low, low, x)
+    return where(x > high, high, x)
+
+
+@inlined
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """exp(x) as a factor near 1 and the rounded power of two that goes with it."""
+    rounded = fma(x, 1 / _LN2_HIGH, _ROUNDER)
+    power = rounded - _ROUNDER
+    return polynomial(fma(power, -_LN2_LOW, fma(power, -_LN2_HIGH, x)), _EXP), rounded
+
+
+@inlined
+def _power_of_two(rounded: Lanes) -> Lanes:
+    return from_bits((bits(rounded) << 52) + _ONE_BITS)
+
+
+@inlined
+def exp_saturating(x: Lanes) -> Lanes:
+    """exp(x) for |x| ≤ 700, and the value at the nearer end beyond."""
+    factor, rounded = _exp_parts(clip(x, -700.0, 700.0))
+    return factor * _power_of_two(rounded)
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    factor, rounded = _exp_parts(clip(x, -750.0, 750.0))
+    # Scaling in two halves lets the result overflow and underflow as it should.
+    half = fma(rounded - _ROUNDER, 0.5, _ROUNDER)
+    return factor * _power_of_two(half) * _power_of_two(rounded - half + _ROUNDER)
+
+
+@inlined
+def log_positive(x: Lanes) -> Lanes:
+    """ln x for finite, normal x > 0."""
+    exponent = (bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> 52
+    mantissa = from_bits(bits(x) + _ONE_BITS - (exponent << 52))  # between √½ and √2
+    power = from_bits(exponent | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(power, _LN2_HIGH, s * polynomial(s * s, _ATANH))
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    tiny = x < _SMALLEST_NORMAL
+    result = log_positive(where(tiny, x * 2.0**54, x)) - where(tiny, 54 * _LN2_HIGH, 0.0)
+    special = where(x == 0.0, -math.inf, where(x > 0.0, x, math.nan))
+    return where((x > 0.0) & (x < math.inf), result, special)
+
+
+@inlined
+def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
+    """sin x and cos x, for |x| up to 1e15."""
+    rounded = fma(x, 1 / _HALF_PI_HIGH, _ROUNDER)
+    quarters, quadrant = rounded - _ROUNDER, bits(rounded)
+    angle = fma(quarters, -_HALF_PI_LOW, fma(quarters, -_HALF_PI_HIGH, x))
+    square = angle * angle
+    sine, cosine = angle * polynomial(square, _SIN), polynomial(square, _COS)
+    odd = (quadrant & 1) != 0
+    return (
+        from_bits(bits(where(odd, cosine, sine)) ^ ((quadrant & 2) << 62)),
+        from_bits(bits(where(odd, sine, cosine)) ^ (((quadrant + 1) & 2) << 62)),
+    )
+
+
+@inlined
+def arctan2(y: Lanes, x: Lanes) -> Lanes:
+    """The angle of (x, y) in (−π, π], for finite x and y."""
+    steep = absolute(y) > absolute(x)
+    small, large = absolute(where(steep, x, y)), absolute(where(steep, y, x))
+    slope = where(large == 0.0, small, small / large)
+    upper = slope > math.sqrt(2) - 1
+    t = where(upper, (slope - 1.0) / (slope + 1.0), slope)
+    angle = fma(t, polynomial(t * t, _ATAN), where(upper, math.pi / 4, 0.0))
+    angle = where(steep, math.pi / 2 - angle, angle)
+    angle = where(x < 0.0, math.pi - angle, angle)
+    return where(y < 0.0, -angle, angle)

@@ -1,0 +1,150 @@
+"""The release: a copy of the walkers follows a nodeless guide and carries its whole phase."""
+
+from typing import NamedTuple
+
+from cdmc.kernel import random
+from cdmc.kernel.comb import comb
+from cdmc.kernel.histogram import cell
+from cdmc.kernel.jit import entry, inlined, internal
+from cdmc.kernel.lanes import LANES, Pack, pack_at, spread, total, where
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, WEIGHT, Array, Record, Terms, X, Y
+from cdmc.kernel.maths import exp_saturating, sincos
+from cdmc.kernel.move import accept, propose, refresh
+from cdmc.kernel.terms import evaluate, rows_of
+
+
+class Release(NamedTuple):
+    packs: Array
+    guide: Terms  # Ψ_G and E_G
+    trial: Terms  # Ψ_T* with its phase, and E_L
+    steps_at: Array  # the stored times in steps; one between two steps takes a share of each
+    sums: Array  # one record for each stored time
+    wave: Array  # the histogram of Ψ at the end, flat, as (real, imaginary) pairs
+    reach: int
+
+
+@inlined
+def _trial_at(pack: Pack, work: Pack, release: Release, particles: int) -> None:
+    """Evaluate the trial function at the pack's positions. Its phase is added to the pack's."""
+    for row in range(rows_of(particles)):
+        work[row] = pack[row]
+    evaluate(release.trial, work, particles)
+
+
+@internal
+def _begin(release: Release, walk: Array, scratch: Array, plan: Record, clock: Record) -> None:
+    """Copy the walkers, each with the weight 1/f = Ψ_G/Ψ_T*."""
+    work = pack_at(scratch, 0)
+    for index in range(len(walk)):
+        pack, original = pack_at(release.packs, index), pack_at(walk, index)
+        for row in range(rows_of(plan.particles)):
+            pack[row] = original[row]
+    refresh(release.packs, release.guide, plan.particles, plan.tau)
+    for index in range(len(walk)):
+        pack = pack_at(release.packs, index)
+        _trial_at(pack, work, release, plan.particles)
+        pack[WEIGHT] *= exp_saturating(pack[LOG] - work[LOG])
+        pack[PHASE] = -work[PHASE]
+    clock.release_scale = clock.correction / plan.walkers
+
+
+@internal
+def _step(release: Release, scratch: Array, plan: Record, clock: Record, count: int) -> None:
+    new, chi = pack_at(scratch, 0), pack_at(scratch, 1)
+    for index in range(len(release.packs)):
+        old = pack_at(release.packs, index)
+        accepted, _ = propose(
+            old, new, chi, release.guide, plan, plan.tau, random.RELEASE, count, index * LANES
+        )
+        flux = spread(0.0)  # A(midpoint)·Δr
+        for particle in range(plan.particles):
+            at = rows_of(particle)
+            flux += 0.5 * plan.field * (old[at + X] * new[at + Y] - old[at + Y] * new[at + X])
+        excess = 0.5 * (old[ENERGY] + new[ENERGY]) - clock.trial_energy
+        # No time passes for a walker that stays: it gains neither weight nor phase.
+        old[WEIGHT] *= where(accepted, exp_saturating(-plan.tau * excess), 1.0)
+        old[PHASE] -= where(accepted, flux, 0.0)
+        accept(old, new, accepted, plan.particles)
+
+
+@internal
+def _measure(release: Release, scratch: Array, plan: Record, clock: Record, steps: int) -> None:
+    """Add Σ w f E_L, Σ w f and Σ |w f| to the stored times within a step of now."""
+    nearest = 1.0
+    for target in release.steps_at:
+        nearest = min(nearest, abs(target - steps))
+    if nearest == 1.0:
+        return
+
+    work = pack_at(scratch, 0)
+    top_real = top_imag = bottom_real = bottom_imag = norm = spread(0.0)
+    for index in range(len(release.packs)):
+        pack = pack_at(release.packs, index)
+        _trial_at(pack, work, release, plan.particles)
+        size = pack[WEIGHT] * exp_saturating(work[LOG] - pack[LOG])
+        sine, cosine = sincos(work[PHASE])
+        real, imag = work[ENERGY] - clock.origin, work[ENERGY_IMAG]
+        top_real += size * (cosine * real - sine * imag)
+        top_imag += size * (sine * real + cosine * imag)
+        bottom_real += size * cosine
+        bottom_imag += size * sine
+        norm += size
+
+    for k in range(len(release.steps_at)):
+        share = clock.release_scale * max(0.0, 1.0 - abs(release.steps_at[k] - steps))
+        sums = release.sums[k]
+        sums.top_real += share * total(top_real)
+        sums.top_imag += share * total(top_imag)
+        sums.bottom_real += share * total(bottom_real)
+        sums.bottom_imag += share * total(bottom_imag)
+        sums.norm += share * total(norm)
+
+
+@internal
+def _record_wave(release: Release, scratch: Array, plan: Record, clock: Record) -> None:
+    """The histogram of w/Ψ_G is Ψ itself."""
+    work, table = pack_at(scratch, 0), scratch[0]
+    for index in range(len(release.packs)):
+        pack = pack_at(release.packs, index)
+        x, y = pack[rows_of(0) + X] / plan.bin_width, pack[rows_of(0) + Y] / plan.bin_width
+        inside = x * x + y * y < (release.reach - 1e-9) ** 2
+        size = where(inside, clock.release_scale * pack[WEIGHT] * exp_saturating(-pack[LOG]), 0.0)
+        sine, cosine = sincos(pack[PHASE])
+        work[0] = where(inside, cell(x, y, release.reach), 0.0)
+        work[1], work[2] = size * cosine, size * sine
+        for lane in range(LANES):
+            release.wave[int(table[0, lane]), 0] += table[1, lane]
+            release.wave[int(table[0, lane]), 1] += table[2, lane]
+
+
+@entry
+def advance_release(
+    release: Release,
+    walk: Array,
+    scratch: Array,
+    slots: Array,
+    plans: Array,
+    clocks: Array,
+    ticks: int,
+) -> int:
+    """Take up to `ticks` steps of the release that ends a block. Returns how many were taken."""
+    plan, clock = plans[0], clocks[0]
+    done = clock.tick - plan.steps_per_block
+    if done == 0:
+        _begin(release, walk, scratch, plan, clock)
+        _measure(release, scratch, plan, clock, done)
+    else:
+        refresh(release.packs, release.guide, plan.particles, plan.tau)
+
+    last = min(plan.release_steps, done + ticks)
+    for steps in range(done, last):
+        count = clock.block * plan.release_steps + steps
+        if steps % plan.steps_per_comb == 0:
+            clock.release_scale *= comb(release.packs, slots, plan, random.RELEASE_COMB, count)
+        _step(release, scratch, plan, clock, count)
+        _measure(release, scratch, plan, clock, steps + 1)
+    clock.tick += last - done
+
+    if last == plan.release_steps and plan.particles == 1 and clock.block >= plan.warmup:
+        _record_wave(release, scratch, plan, clock)
+    return last - done

@@ -1,0 +1,102 @@
+"""The main walk through time: steps, combs, histograms and blocks."""
+
+from typing import NamedTuple
+
+from cdmc.kernel import random
+from cdmc.kernel.comb import comb
+from cdmc.kernel.histogram import record
+from cdmc.kernel.jit import entry, internal
+from cdmc.kernel.lanes import pack_at, spread, sqrt, total
+from cdmc.kernel.layout import ENERGY, WEIGHT, Array, Histograms, Record, Terms, X, Y
+from cdmc.kernel.move import refresh
+from cdmc.kernel.start import settle
+from cdmc.kernel.step import step
+from cdmc.kernel.terms import rows_of
+
+
+class Walk(NamedTuple):
+    packs: Array
+    trial: Terms
+    growths: Array  # the population's latest growth factors, newest first
+    histograms: Histograms
+    scratch: Array
+    slots: Array
+
+
+@internal
+def _control_population(walk: Walk, plan: Record, clock: Record) -> None:
+    """Comb, and keep the weight that combing discards (Umrigar, Nightingale and Runge, 1993)."""
+    growths = walk.growths
+    for k in range(len(growths) - 1, 0, -1):
+        growths[k] = growths[k - 1]
+    growths[0] = comb(walk.packs, walk.slots, plan, random.COMB, clock.step)
+    product = 1.0
+    for k in range(len(growths)):
+        product = min(max(product * growths[k], 1e-60), 1e60)  # a wild start must not overflow
+        if k < len(growths) // 2:
+            clock.half_correction = product
+    clock.correction = product
+
+
+@internal
+def _update_trial_energy(clock: Record) -> None:
+    """Reset E_T after 1, 2, 4, ... combs. Following the energy more closely would bias it."""
+    clock.combs += 1
+    if clock.combs & (clock.combs - 1) == 0:
+        clock.trial_energy += clock.epoch_energy / clock.epoch_steps
+        clock.epoch_energy, clock.epoch_steps = 0.0, 0
+
+
+@internal
+def _mean_energy_and_radius(packs: Array, plan: Record) -> tuple[float, float]:
+    first = packs[0, ENERGY, 0]
+    weight = energy = radius = spread(0.0)
+    for index in range(len(packs)):
+        pack = pack_at(packs, index)
+        weight += pack[WEIGHT]
+        energy += pack[WEIGHT] * (pack[ENERGY] - first)
+        for particle in range(plan.particles):
+            x, y = pack[rows_of(particle) + X], pack[rows_of(particle) + Y]
+            radius += pack[WEIGHT] * sqrt(x * x + y * y)
+    return first + total(energy) / total(weight), total(radius) / total(weight) / plan.particles
+
+
+@entry
+def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: int) -> int:
+    """Take up to `ticks` steps, adding to one record of `blocks` after another.
+
+    Stops early when `blocks` is full or a release is due. Returns the number of steps taken.
+    """
+    plan, clock = plans[0], clocks[0]
+    taken = 0
+    while clock.settling > 0 and taken < ticks:
+        settle(walk.packs, walk.scratch, walk.trial, plan, clock)
+        taken += 1
+    refresh(walk.packs, walk.trial, plan.particles, plan.tau)
+
+    filled = 0
+    while taken < ticks and filled < len(blocks) and clock.tick < plan.steps_per_block:
+        sums = blocks[filled]
+        if clock.step == 0:
+            clock.trial_energy = _mean_energy_and_radius(walk.packs, plan)[0]
+        if clock.tick == 0:
+            sums.origin = clock.origin = clock.trial_energy
+
+        step(walk.packs, walk.scratch, walk.trial, plan, clock, sums)
+        taken += 1
+        clock.tick += 1
+        comb_due = clock.step % plan.steps_per_comb == 0
+        block_ends = clock.tick == plan.steps_per_block
+
+        if clock.block >= plan.warmup and (comb_due or block_ends):
+            record(walk.packs, walk.scratch, walk.histograms, plan, clock)
+        if comb_due:
+            if plan.weighted:
+                _control_population(walk, plan, clock)
+            _update_trial_energy(clock)
+        if block_ends:
+            sums.radius = _mean_energy_and_radius(walk.packs, plan)[1]
+            if plan.release_steps == 0:
+                clock.block, clock.tick = clock.block + 1, 0
+                filled += 1
+    return taken

@@ -1,0 +1,61 @@
+"""From the kernel's raw sums to block averages and normalised histograms."""
+
+import numpy as np
+
+from cdmc.kernel.layout import Array
+from cdmc.run_plan import Run
+from cdmc.state import Arrays
+
+
+def _complex(sums: Array, name: str) -> Array:
+    return sums[f"{name}_real"] + 1j * sums[f"{name}_imag"]
+
+
+@np.errstate(all="ignore")  # what is not finite fails the run, with a message
+def block_averages(run: Run, sums: Array) -> Arrays:
+    steps, walkers = run.settings.steps_per_block, run.settings.walkers
+    weight, origin, bottom = sums["weight"], sums["origin"], _complex(sums, "bottom")
+    excess = sums["energy"] / weight
+    return {
+        "energy": origin + _complex(sums, "top") / bottom,
+        "energy_fixed_phase": origin + excess,
+        "energy_half_window": origin + sums["half_energy"] / sums["half_weight"],
+        "weight": weight / (steps * walkers),
+        "variance": np.maximum(sums["square"] / weight - excess**2, 0),
+        "acceptance": sums["accepted"] / steps,
+        "mean_phase": np.abs(bottom) / weight,
+        "population": np.full(len(sums), float(walkers)),
+        "clipped": sums["clipped"] / steps,
+        "radius": sums["radius"].copy(),
+    }
+
+
+@np.errstate(all="ignore")
+def release_averages(sums: Array, origin: Array) -> Arrays:
+    bottom = _complex(sums, "bottom")
+    return {
+        "release_energy": origin[:, None] + _complex(sums, "top") / bottom,
+        "release_weight": bottom,
+        "release_norm": sums["norm"].copy(),
+    }
+
+
+@np.errstate(all="ignore")
+def histograms(run: Run, state: Arrays) -> Arrays:
+    """Densities that integrate to 1 less the weight outside them, and Ψ normalised to 1."""
+    clock, width, particles = state["clock"][0], run.settings.bin_width, run.system.particles
+    sampled, side = clock["sampled"], 2 * run.bins
+    result = {
+        "radial_density": state["radial"] / (sampled * width),
+        "density": state["plane"].reshape(side, side) / (sampled * width**2),
+        "outside": np.array(clock["outside"] / sampled),
+        "edge": np.array(clock["edge"] / sampled),
+    }
+    if particles > 1:
+        pairs = sampled * (particles - 1) / 2
+        result["pair_density"] = state["pair"] / (pairs * width)
+    elif "wave" in state:
+        wave = state["wave"].view(complex).reshape(side, side)
+        wave = wave / np.abs(wave).max()
+        result["wave_function"] = wave / (width * np.sqrt(np.sum(np.abs(wave) ** 2)))
+    return result

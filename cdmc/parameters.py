@@ -1,0 +1,110 @@
+"""Named inputs that know their default, their meaning and their allowed values."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from cdmc.errors import InputError
+
+LENGTH, ENERGY, TIME = "a_H", "hbar*omega_H/2", "2/omega_H"
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    default: Any
+    meaning: str
+    units: str = "1"
+    whole: bool = False
+    above: float | None = None
+    least: float = -1e6
+    most: float = 1e6
+    choices: tuple[str, ...] = ()
+    optional: bool = False
+    advice: str = ""
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value in its canonical form, or an InputError."""
+        if value is None and self.optional:
+            return None
+        if self.choices:
+            return choose(name, value, self.choices)
+        number = to_number(name, value)
+        problem = None
+        if self.whole and number != round(number):
+            problem = "must be a whole number"
+        elif self.above is not None and number <= self.above:
+            problem = f"must be greater than {self.above:g}"
+        elif number < self.least:
+            problem = f"must be at least {self.least:,.12g}"
+        elif number > self.most:
+            problem = f"is over the limit of {self.most:,.12g}"
+        if problem:
+            raise InputError(f"{name} = {value} {problem}. {self.advice}".strip())
+        return round(number) if self.whole else float(number)
+
+
+def parameter(default: Any, meaning: str, **rules: Any) -> Any:
+    """A dataclass field that `Checked` validates."""
+    return dataclasses.field(
+        default=default, metadata={"parameter": Parameter(default, meaning, **rules)}
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Checked:
+    """A frozen dataclass whose `parameter` fields are validated and made canonical."""
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        return {f.name: f.metadata["parameter"] for f in dataclasses.fields(cls) if f.metadata}
+
+    def __post_init__(self) -> None:
+        for name, rule in self.parameters().items():
+            object.__setattr__(self, name, rule.check(name, getattr(self, name)))
+
+
+def canonical(number: float) -> float:
+    """Round to 12 digits, so that 0.1 + 0.2 is 0.3, and 0.1 + 0.2 − 0.3 is 0."""
+    return float(f"{number:.12g}") if abs(number) > 1e-14 else 0.0
+
+
+def to_number(name: str, value: Any) -> float:
+    """A finite number, from a number or from its text."""
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        if re.fullmatch(r"[+-]?\d+,\d+", text):
+            raise InputError(
+                f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}, "
+                "or a list in square brackets for several values."
+            )
+        try:
+            value = int(text) if text.isdecimal() else float(text)
+        except ValueError:
+            pass
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} = {value!r} is not a number. Write one like 4, 0.01 or 1e3.")
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if not math.isfinite(value):
+        raise InputError(f"{name} = {value} is not finite. Give an ordinary number.")
+    # NumPy prints a float32 as the decimal that was meant.
+    return canonical(float(str(value)) if hasattr(value, "dtype") else float(value))
+
+
+def choose(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    word = str(value).strip().lower()
+    if word not in choices:
+        raise InputError(f"{name} = {value!r} is unknown. {suggestion(word, choices)}")
+    return word
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if close := difflib.get_close_matches(word, choices, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(choices)}."

@@ -1,0 +1,92 @@
+"""One run, and the constants that follow from its system and settings."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdmc.errors import InputError
+from cdmc.kernel.layout import PLAN, Array
+from cdmc.settings import Settings
+from cdmc.systems.base import System
+
+COMB_TIME = 0.1
+CORRECTION_TIME = 4.0  # the window of the population-bias correction
+MAX_BINS = 500  # from the centre outward
+MAX_WALKER_PARTICLES = 3 * 10**7
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that a run's numbers depend on."""
+
+    system: System
+    settings: Settings
+
+    def check(self, blocks: int) -> None:
+        self.system.check(release=self.settings.release_time > 0)
+        self.settings.check_length(blocks)
+        if (size := self.settings.walkers * self.system.particles) > MAX_WALKER_PARTICLES:
+            raise InputError(
+                f"walkers × particles = {size:,} is over the limit of {MAX_WALKER_PARTICLES:,}. "
+                "Use fewer walkers and more replicas."
+            )
+
+    @property
+    def name(self) -> str:
+        """The run's own values as text: distinct within a sweep, and the same in any grid."""
+        own = {"tau": self.settings.tau, "walkers": self.settings.walkers}
+        values = sorted({**self.system.values, **own, "replica": self.settings.replica}.items())
+        return " ".join([self.system.name, *(f"{key}={value:.12g}" for key, value in values)])
+
+    @property
+    def key(self) -> int:
+        """The key of the run's random numbers. Hashing keeps neighbouring seeds unrelated."""
+        digest = hashlib.sha256(f"{self.settings.seed} {self.name}".encode()).digest()
+        return int.from_bytes(digest[:8], "little") >> 1
+
+    @property
+    def box(self) -> float:
+        return self.settings.box or 2 * self.system.reach
+
+    @property
+    def bins(self) -> int:
+        return min(MAX_BINS, math.ceil(self.system.reach / self.settings.bin_width))
+
+    @property
+    def steps_per_comb(self) -> int:
+        return max(1, round(COMB_TIME / max(self.system.rate, 1) / self.settings.tau))
+
+    @property
+    def window(self) -> int:
+        """How many growth factors the population-bias correction keeps: an even number."""
+        combs = CORRECTION_TIME / self.system.rate / (self.steps_per_comb * self.settings.tau)
+        return 2 * min(max(1, round(combs / 2)), 1000)
+
+    @property
+    def seconds_per_block(self) -> float:
+        """A rough cost on one current core, for estimates and for sharing out work."""
+        particles, settings = self.system.particles, self.settings
+        per_step = 1e-9 * (2 + 5 * particles + 1.2 * particles * (particles - 1))
+        slowdown = 30 if settings.method == "literal" else 1
+        return slowdown * per_step * (settings.walkers + 30) * settings.ticks_per_block
+
+    def plan(self) -> Array:
+        system, settings = self.system, self.settings
+        values = {
+            "key": self.key,
+            "particles": system.particles,
+            "walkers": settings.walkers,
+            "weighted": settings.method != "vmc",
+            "steps_per_block": settings.steps_per_block,
+            "steps_per_comb": self.steps_per_comb,
+            "warmup": settings.warmup,
+            "release_steps": settings.release_steps,
+            "tau": settings.tau,
+            "field": system.field,
+            "clip": 2 * math.sqrt(system.particles * max(system.rate, 1) / settings.tau),
+            "period": self.box if settings.boundary == "periodic" else 0.0,
+            "bin_width": settings.bin_width,
+        }
+        return np.array([tuple(values[name] for name in PLAN.names or ())], PLAN)

@@ -1,0 +1,71 @@
+"""Advance a run from an explicit state. Cutting it anywhere gives the same bits."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cdmc.errors import RunError
+from cdmc.kernel.layout import Array
+from cdmc.literal import Literal
+from cdmc.production import Production
+from cdmc.run_plan import Run
+from cdmc.state import Arrays, initial_state
+
+_SLICE_SECONDS = 0.1  # how long the kernel runs between two looks at `keep_going`
+
+
+class Segment(NamedTuple):
+    state: Arrays
+    averages: Arrays  # of the blocks that ended in this segment
+    blocks: int  # ended since the run began
+    progress: float  # the same, with the share of the block under way
+    failure: str = ""
+
+
+def advance(
+    run: Run,
+    state: Arrays | None,
+    blocks: int,
+    keep_going: Callable[[], bool] = lambda: True,
+    slice_ticks: int | None = None,
+) -> Segment:
+    """Go on from `state` (None to begin) until `blocks` have ended or `keep_going` says no."""
+    state = initial_state(run) if state is None else {k: v.copy() for k, v in state.items()}
+    walk = (Literal if run.settings.method == "literal" else Production)(run, state)
+    clock, ticks_per_block = state["clock"][0], run.settings.ticks_per_block
+    ticks = slice_ticks or 3 + int(_SLICE_SECONDS / run.seconds_per_block * ticks_per_block)
+
+    parts, ended, failure = [], int(clock["block"]), ""
+    while ended < blocks:
+        try:
+            averages = walk.advance(ticks, blocks - ended)
+        except RunError as error:
+            failure = str(error)
+            break
+        sound = _count_finite(averages)
+        parts.append({name: values[:sound] for name, values in averages.items()})
+        ended += sound
+        if ended < clock["block"]:
+            failure = (
+                f"The energy or the weights stopped being finite in block {ended}. Check that the "
+                "trial function and the potential are defined everywhere, or lower tau."
+            )
+        if failure or not keep_going():
+            break
+    progress = ended + clock["tick"] / ticks_per_block
+    return Segment(walk.save(), join_blocks(parts), ended, float(progress), failure)
+
+
+def join_blocks(parts: Sequence[Arrays]) -> Arrays:
+    parts = [part for part in parts if part]
+    names = parts[0] if parts else ()
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+
+def _count_finite(averages: Arrays) -> int:
+    """The number of blocks before the first that holds a NaN or an infinity."""
+    finite: Array = np.ones(len(averages["energy"]), bool)
+    for values in averages.values():
+        finite &= np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    return len(finite) if finite.all() else int(finite.argmin())

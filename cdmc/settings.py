@@ -1,0 +1,78 @@
+"""How a run is walked, whatever the system."""
+
+import math
+from dataclasses import dataclass
+
+from cdmc.errors import InputError
+from cdmc.parameters import LENGTH, TIME, Checked, Parameter, canonical, parameter
+
+BLOCKS = Parameter(100, "blocks in total, warm-up included", whole=True, least=1, most=10**7)
+MAX_STEPS = 10**10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Checked):
+    method: str = parameter("cdmc", "the walk", choices=("cdmc", "vmc", "literal"))
+    seed: int = parameter(1, "root of all random numbers", whole=True, least=0, most=2**64)
+    replica: int = parameter(0, "independent repeat", whole=True, least=0)
+    tau: float = parameter(0.01, "time step", units=TIME, above=0, most=1000)
+    walkers: int = parameter(1000, "size of the population", whole=True, least=2, most=10**7)
+    block_time: float = parameter(1.0, "imaginary time per block", units=TIME, above=0)
+    warmup: int = parameter(10, "blocks left out of averages", whole=True, least=0, most=10**7)
+    start: str = parameter(
+        "trial", "start from |Ψ_T|², or uniformly in the box", choices=("trial", "uniform")
+    )
+    box: float | None = parameter(
+        None, "side of the centred square box (default: fits the trial function)",
+        units=LENGTH, above=0, optional=True,
+    )  # fmt: skip
+    boundary: str = parameter("free", "what the box's edge does", choices=("free", "periodic"))
+    bin_width: float = parameter(0.2, "width of the histograms' bins", units=LENGTH, above=0)
+    release_time: float = parameter(
+        0.0, "how long the phase is released; 0 for no release", units=TIME, least=0, most=1000
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.release_time and self.method == "literal":
+            raise InputError("The literal method has no release. Use method = 'cdmc' or 'vmc'.")
+        if self.release_time and self.boundary == "periodic":
+            raise InputError(
+                "The release needs boundary = 'free': the vector potential is not periodic."
+            )
+
+    @property
+    def steps_per_block(self) -> int:
+        return max(1, round(self.block_time / self.tau))
+
+    @property
+    def release_steps(self) -> int:
+        return math.ceil(canonical(self.release_time / self.tau))
+
+    @property
+    def ticks_per_block(self) -> int:
+        return self.steps_per_block + self.release_steps
+
+    @property
+    def release_times(self) -> list[float]:
+        """When E(t) is stored: at most ten round steps from 0, and the end."""
+        if not self.release_time:
+            return []
+        decade = 10.0 ** math.floor(math.log10(self.release_time) - 1)
+        spacing = next(
+            s * decade for s in (1, 2.5, 5, 10) if canonical(self.release_time / (s * decade)) <= 10
+        )
+        count = math.ceil(canonical(self.release_time / spacing))
+        return [canonical(k * spacing) for k in range(count)] + [self.release_time]
+
+    def check_length(self, blocks: int) -> None:
+        if blocks <= self.warmup:
+            raise InputError(
+                f"blocks = {blocks} leaves nothing after warmup = {self.warmup}, which it "
+                "includes. Raise blocks or lower warmup."
+            )
+        if (steps := blocks * self.ticks_per_block) > MAX_STEPS:
+            raise InputError(
+                f"A run of {steps:.3g} steps is over the limit of {MAX_STEPS:.0e}. "
+                f"Raise tau = {self.tau:g}, or lower blocks or block_time."
+            )

@@ -1,0 +1,75 @@
+"""A run's state between segments: a few plain arrays, saved without pickle."""
+
+import io
+import math
+import zipfile
+
+import numpy as np
+
+from cdmc.kernel import random
+from cdmc.kernel.lanes import LANES
+from cdmc.kernel.layout import CLOCK, FIRST_PARTICLE, PER_PARTICLE, SUMS, Array, X, Y, packs_at
+from cdmc.kernel.start import SETTLING_STEPS, fill_random
+from cdmc.run_plan import Run
+
+Arrays = dict[str, Array]
+
+
+def to_bytes(arrays: Arrays) -> bytes:
+    """An .npz file, lightly compressed."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes) -> Arrays:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def random_numbers(run: Run, stream: int, step: int, walkers: int) -> Array:
+    """Shape (3, particles, walkers): two standard Gaussians and a uniform number for each."""
+    particles = run.system.particles
+    numbers = np.empty((-(-walkers // LANES), 3 * particles, LANES))
+    fill_random(numbers, run.key, stream, step)
+    return numbers.swapaxes(0, 1).reshape(particles, 3, -1).swapaxes(0, 1)[..., :walkers]
+
+
+def essential_rows(particles: int) -> list[int]:
+    """The rows of a pack that do not follow from others: weight, phase and positions."""
+    starts = range(FIRST_PARTICLE, FIRST_PARTICLE + PER_PARTICLE * particles, PER_PARTICLE)
+    return [0, 1, *(start + axis for start in starts for axis in (X, Y))]
+
+
+def initial_state(run: Run) -> Arrays:
+    system, settings = run.system, run.settings
+    clock = np.zeros(1, CLOCK)
+    clock["correction"] = clock["half_correction"] = 1.0
+    clock["accepted_diffusion"] = clock["proposed_diffusion"] = settings.tau
+
+    if settings.start == "uniform":
+        x, y = (
+            run.box * (random_numbers(run, random.SCATTER, axis, settings.walkers)[2] - 0.5)
+            for axis in (0, 1)
+        )
+    else:
+        x, y, _ = system.reach / 4 * random_numbers(run, random.SCATTER, 0, settings.walkers)
+        if settings.boundary == "periodic":
+            x, y = (u - run.box * np.rint(u / run.box) for u in (x, y))
+        clock["settling"] = SETTLING_STEPS
+        clock["settling_tau"] = 0.3 / system.rate / math.sqrt(system.particles)
+
+    walkers = packs_at(x, y)[:, essential_rows(system.particles)]
+    walkers[:, 0] = np.arange(len(walkers) * LANES).reshape(-1, LANES) < settings.walkers
+    return {
+        "clock": clock,
+        "sums": np.zeros(1, SUMS),
+        "walkers": walkers,
+        "growths": np.ones(run.window),
+        "radial": np.zeros(run.bins),
+        "plane": np.zeros(4 * run.bins**2),
+        "pair": np.zeros(2 * run.bins if system.particles > 1 else 0),
+    }

@@ -1,0 +1,69 @@
+"""One electron in a uniform field: Ψ_T* = (αx + iβy)^m exp(−γΩr²/4)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from cdmc.kernel.lanes import Pack
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y
+from cdmc.kernel.maths import arctan2, log_positive
+from cdmc.kernel.terms import Parameters, Term, rows_of
+from cdmc.parameters import parameter
+from cdmc.systems import vortex
+from cdmc.systems.base import Builtin
+from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, POWER, SPRING
+
+
+@dataclass(frozen=True, kw_only=True)
+class Electron(Builtin):
+    """The paper's electron, in an optional parabolic well. α = β = γ = 1 is an exact state."""
+
+    name: ClassVar[str] = "electron"
+    particles: ClassVar[int] = 1
+    vortices: ClassVar[int] = 1
+
+    m: int = parameter(
+        0, "orbital quantum number", whole=True, least=-1000, most=1000,
+        advice="For the fractional m of anyons, use system = 'dot'.",
+    )  # fmt: skip
+
+    def trial_terms(self) -> list[Term]:
+        return [(_trial, self._shape())]
+
+    def phase_terms(self) -> list[Term]:
+        return [(_phase, self._shape())]
+
+    def guide_terms(self) -> list[Term]:
+        return [(_guide, self._shape()), *self.hamiltonian_terms(vector_potential=False)]
+
+
+def _trial(pack: Pack, particles: int, p: Parameters) -> None:
+    at = rows_of(0)
+    x, y = pack[at + X], pack[at + Y]
+    m, alpha, beta, spring = p[POWER], p[ALPHA], p[BETA], p[SPRING]
+    r2 = x * x + y * y
+    square, reciprocal, real, imag = vortex.inverse(x, y, p)
+
+    pack[LOG] = 0.5 * m * log_positive(square) - 0.5 * spring * r2
+    # ∇L = m·(α, iβ)/z − spring·r
+    pack[at + VX], pack[at + KX] = m * alpha * real - spring * x, m * alpha * imag
+    pack[at + VY], pack[at + KY] = -m * beta * imag - spring * y, m * beta * real
+
+    core = m * (m - 1) * (beta * beta - alpha * alpha)  # times 1/z²
+    field_real, field_imag = vortex.field_energy(x, y, reciprocal, p)
+    pack[ENERGY] = p[CONSTANT] + p[CURVATURE] * r2 + core * (real * real - imag * imag) + field_real
+    pack[ENERGY_IMAG] = 2 * core * real * imag + field_imag
+
+
+def _phase(pack: Pack, particles: int, p: Parameters) -> None:
+    at = rows_of(0)
+    pack[PHASE] += p[POWER] * arctan2(p[BETA] * pack[at + Y], p[ALPHA] * pack[at + X])
+
+
+def _guide(pack: Pack, particles: int, p: Parameters) -> None:
+    at = rows_of(0)
+    x, y, spring = pack[at + X], pack[at + Y], p[SPRING]
+    q, gx, gy, laplacian = vortex.softened(x, y, p)
+    pack[LOG] = 0.5 * p[POWER] * log_positive(q) - 0.5 * spring * (x * x + y * y)
+    pack[at + VX], pack[at + VY] = gx - spring * x, gy - spring * y
+    pack[ENERGY] = 2 * spring - laplacian
+    pack[at + KX] = pack[at + KY] = pack[ENERGY_IMAG] = 0.0
