@@ -137,7 +137,7 @@ class Literal(Production):
         if due and clock["block"] >= settings.warmup:
             packs = packs_at(*state["r"])
             packs[:, layout.WEIGHT].flat[: len(excess)] = 1.0
-            record_all(packs, self.walk.scratch, self.walk.histograms, self.plan, self.clock)
+            record_all(packs, self.walk.scratch.new, self.walk.histograms, self.plan, self.clock)
 
     def _keep_for_refill(self) -> None:
         """Step 10: each of the next block's walkers is a random one from a random step."""

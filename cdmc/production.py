@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from cdmc.kernel.layout import RELEASE_SUMS, SUMS, Array, Histograms, empty_packs
+from cdmc.kernel.lanes import LANES
+from cdmc.kernel.layout import RELEASE_SUMS, SUMS, TILE, Array, Histograms, empty_packs
+from cdmc.kernel.move import Scratch
 from cdmc.kernel.release import Release, advance_release
 from cdmc.kernel.terms import link
 from cdmc.kernel.walk import Walk, advance_walk
@@ -24,13 +26,13 @@ class Production:
             trial=link(run.system.trial_terms()),
             growths=state["growths"],
             histograms=Histograms(state["radial"], state["plane"], state["pair"]),
-            scratch=empty_packs(64, run.system.particles),
+            scratch=Scratch(*(empty_packs(TILE * LANES, run.system.particles) for _ in range(2))),
             slots=np.empty((3, run.settings.walkers + 1), np.int32),
         )
         self.release = self._prepare_release() if run.settings.release_time else None
 
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
-        """Take up to `ticks` steps. Returns the averages of the blocks that ended."""
+        """Take about `ticks` steps. Returns the averages of the blocks that ended."""
         if self.release is not None:
             return self._advance_with_release(self.release, ticks, most_blocks)
         first = self.clock["block"][0]

@@ -8,8 +8,8 @@ import numpy as np
 
 from cdmc.kernel import random
 from cdmc.kernel.lanes import LANES
-from cdmc.kernel.layout import CLOCK, FIRST_PARTICLE, PER_PARTICLE, SUMS, Array, X, Y, packs_at
-from cdmc.kernel.start import SETTLING_STEPS, fill_random
+from cdmc.kernel.layout import CLOCK, FIRST_PARTICLE, PER_PARTICLE, SUMS, Array, X, Y, pack_count, packs_at
+from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.run_plan import Run
 
 Arrays = dict[str, Array]
@@ -33,8 +33,8 @@ def from_bytes(data: bytes) -> Arrays:
 def random_numbers(run: Run, stream: int, step: int, walkers: int) -> Array:
     """Shape (3, particles, walkers): two standard Gaussians and a uniform number for each."""
     particles = run.system.particles
-    numbers = np.empty((-(-walkers // LANES), 3 * particles, LANES))
-    fill_random(numbers, run.key, stream, step)
+    numbers = np.empty((pack_count(walkers), 3 * particles, LANES))
+    random.draw_all(numbers, run.key, stream, step)
     return numbers.swapaxes(0, 1).reshape(particles, 3, -1).swapaxes(0, 1)[..., :walkers]
 
 
@@ -48,7 +48,6 @@ def initial_state(run: Run) -> Arrays:
     system, settings = run.system, run.settings
     clock = np.zeros(1, CLOCK)
     clock["correction"] = clock["half_correction"] = 1.0
-    clock["accepted_diffusion"] = clock["proposed_diffusion"] = settings.tau
 
     if settings.start == "uniform":
         x, y = (

@@ -1,9 +1,9 @@
 """The comb: resample a weighted population into as many walkers of weight 1."""
 
 from cdmc.kernel.jit import internal
-from cdmc.kernel.lanes import LANES, pack_at, spread, total
+from cdmc.kernel.lanes import LANES, double, pack_at, spread, total
 from cdmc.kernel.layout import WEIGHT, Array, Record
-from cdmc.kernel.random import uniform, words
+from cdmc.kernel.random import words
 
 
 @internal
@@ -23,7 +23,7 @@ def comb(packs: Array, slots: Array, plan: Record, stream: int, step: int) -> fl
     vacant, crowded, extras = slots[0], slots[1], slots[2]
     vacancies = crowds = placed = 0
     # A sum of uniform numbers, modulo 1, is uniform.
-    position = total(uniform(words(plan.key, stream, step, 0, 0)[0])) % 1.0
+    position = total(double(words(plan.key, (stream, step, 0), 0)[0])) * 2.0**-32 % 1.0
     spacing = 1 / mean
     for walker in range(walkers):
         position += packs[walker // LANES, WEIGHT, walker % LANES] * spacing

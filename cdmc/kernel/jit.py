@@ -25,6 +25,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
+def substituted(function: Callable[..., Any]) -> Any:
+    """Like `inlined`, but merged before typing, so that it may return a view of an array."""
+    return numba.njit(inline="always")(function)
+
+
 def internal(function: Callable[..., Any]) -> Any:
     """A kernel function that only other kernel functions call."""
     return numba.njit(**_INTERNAL)(function)

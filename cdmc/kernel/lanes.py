@@ -19,14 +19,20 @@ LANES = 32  # four AVX-512 registers: enough independent work to hide the latenc
 Lanes: TypeAlias = Any
 Pack: TypeAlias = Any
 
-_ELEMENTS = {"real": ir.DoubleType(), "word": ir.IntType(64), "mask": ir.IntType(1)}
 _I32 = ir.IntType(32)
+_ELEMENTS = {
+    types.float64: ir.DoubleType(),
+    types.float32: ir.FloatType(),
+    types.uint64: ir.IntType(64),
+    types.uint32: _I32,
+    types.boolean: ir.IntType(1),
+}
 
 
 class LanesType(types.Type):
-    def __init__(self, kind: str) -> None:
-        self.kind = kind
-        super().__init__(f"lanes_{kind}")
+    def __init__(self, scalar: Any) -> None:
+        self.scalar = scalar
+        super().__init__(f"lanes_{scalar}")
 
 
 class PackType(types.Type):
@@ -34,11 +40,13 @@ class PackType(types.Type):
         super().__init__("pack")
 
 
-REAL, WORD, MASK, PACK = LanesType("real"), LanesType("word"), LanesType("mask"), PackType()
+REAL, SINGLE, WORD, HALF_WORD, MASK = (LanesType(scalar) for scalar in _ELEMENTS)
+PACK = PackType()
+_NARROW = {REAL: SINGLE, WORD: HALF_WORD}
 
 
 def _vector(lanes: LanesType) -> Any:
-    return ir.VectorType(_ELEMENTS[lanes.kind], LANES)
+    return ir.VectorType(_ELEMENTS[lanes.scalar], LANES)
 
 
 @register_model(LanesType)
@@ -55,11 +63,14 @@ class _PackModel(models.PrimitiveModel):
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
     """The value as a vector: a scalar is repeated in every lane."""
+    attributes = builder.function.attributes
+    attributes.alignstack = 64  # or spilled registers straddle cache lines
+    attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute
     if isinstance(given, LanesType):
         return value
-    scalar = {"real": types.float64, "word": types.uint64, "mask": types.boolean}[wanted.kind]
+    scalar = context.cast(builder, value, given, wanted.scalar)
     empty = ir.Constant(_vector(wanted), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, given, scalar), _I32(0))
+    first = builder.insert_element(empty, scalar, _I32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
@@ -70,6 +81,7 @@ def _common(*operands: Any) -> LanesType | None:
 
 def _binary(name: str, emit: dict[LanesType, str], comparison: str = "") -> None:
     """Teach Numba one operator, from the LLVM instruction for each kind of lanes."""
+    emit = emit | {narrow: emit[wide] for wide, narrow in _NARROW.items() if wide in emit}
 
     def typer(left: Any, right: Any) -> LanesType | None:
         lanes = _common(left, right)
@@ -102,7 +114,7 @@ _binary("truediv", {REAL: "fdiv"})
 _binary("lshift", {WORD: "shl"})
 _binary("rshift", {WORD: "lshr"})
 
-type_callable(operator.neg)(lambda _: lambda value: REAL if value == REAL else None)
+type_callable(operator.neg)(lambda _: lambda value: value if value in (REAL, SINGLE) else None)
 type_callable(operator.invert)(lambda _: lambda value: MASK if value == MASK else None)
 lower_builtin(operator.neg, LanesType)(lambda _, builder, __, values: builder.fneg(values[0]))
 lower_builtin(operator.invert, LanesType)(lambda _, builder, __, values: builder.not_(values[0]))
@@ -156,14 +168,16 @@ def _operation(
 
 
 def _llvm(name: str, *operands: Any) -> Any:
+    lanes = _common(*operands) or REAL
+
     def emit(builder: Any, *values: Any) -> Any:
-        prototype = ir.FunctionType(_vector(REAL), [_vector(REAL)] * len(values))
-        full_name = f"llvm.{name}.v{LANES}f64"
+        prototype = ir.FunctionType(_vector(lanes), [_vector(lanes)] * len(values))
+        full_name = f"llvm.{name}.v{LANES}f{lanes.scalar.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, full_name), values
         )
 
-    return _operation(REAL, (REAL,) * len(operands), emit, operands)
+    return _operation(lanes, (lanes,) * len(operands), emit, operands)
 
 
 @intrinsic
@@ -200,15 +214,48 @@ def spread(_: Any, x: Any) -> Any:
     return _operation(REAL, (REAL,), lambda builder, value: value, (x,))
 
 
+def _conversion(x: LanesType, result: LanesType, instruction: str) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        return getattr(builder, instruction)(value, _vector(result))
+
+    return _operation(result, (x,), emit, (x,))
+
+
 @intrinsic
 def bits(_: Any, x: Any) -> Any:
-    """The bit patterns of real numbers, as 64-bit words."""
-    return _operation(WORD, (REAL,), lambda builder, v: builder.bitcast(v, _vector(WORD)), (x,))
+    """The bit patterns of real numbers, as words."""
+    return _conversion(x, {REAL: WORD, SINGLE: HALF_WORD}[x], "bitcast")
 
 
 @intrinsic
 def from_bits(_: Any, x: Any) -> Any:
-    return _operation(REAL, (WORD,), lambda builder, v: builder.bitcast(v, _vector(REAL)), (x,))
+    return _conversion(x, {WORD: REAL, HALF_WORD: SINGLE}[x], "bitcast")
+
+
+@intrinsic
+def low_half(_: Any, x: Any) -> Any:
+    return _conversion(x, HALF_WORD, "trunc")
+
+
+@intrinsic
+def single(_: Any, x: Any) -> Any:
+    """The values of doubles or of 32-bit words, in single precision."""
+    return _conversion(x, SINGLE, {REAL: "fptrunc", HALF_WORD: "uitofp"}[x])
+
+
+@intrinsic
+def double(_: Any, x: Any) -> Any:
+    return _conversion(x, REAL, {SINGLE: "fpext", HALF_WORD: "uitofp"}[x])
+
+
+@intrinsic
+def count(_: Any, mask: Any) -> Any:
+    """In how many lanes the mask is true."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.zext(builder.ctpop(builder.bitcast(value, ir.IntType(LANES))), ir.IntType(64))
+
+    return _operation(types.int64, (MASK,), emit, (mask,))
 
 
 @intrinsic
@@ -236,13 +283,13 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Horner's rule over a tuple of coefficients, lowest power first."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        multiply_add, lower_fma = _llvm("fma", REAL, REAL, REAL)
+        multiply_add, lower_fma = _llvm("fma", x, x, x)
         *lower_powers, result = (
-            _spread(context, builder, coefficient, types.float64, REAL)
+            _spread(context, builder, coefficient, types.float64, x)
             for coefficient in cgutils.unpack_tuple(builder, values[1])
         )
         for coefficient in reversed(lower_powers):
             result = lower_fma(context, builder, multiply_add, (result, values[0], coefficient))
         return result
 
-    return REAL(REAL, coefficients), lower
+    return x(x, coefficients), lower

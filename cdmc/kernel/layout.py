@@ -9,9 +9,11 @@ from cdmc.kernel.lanes import LANES
 Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any  # one element of a structured array, read by attribute
 
+TILE = 2  # packs that move together and share one call of the random-number generator
+
 # Rows of a pack. With L = ln Ψ_T*: LOG is Re L, ENERGY is E_L, and NODE names the nodal pocket.
 WEIGHT, PHASE, LOG, NODE, ENERGY, ENERGY_IMAG, FIRST_PARTICLE = range(7)
-# Then, for each particle: its position, v = Re ∇L, and k = Im ∇L.
+# Then, for each particle: its position, v = Re ∇L (which the move turns into the drift), and k = Im ∇L.
 X, Y, VX, VY, KX, KY, PER_PARTICLE = range(7)
 
 
@@ -29,7 +31,7 @@ CLOCK = _record(
     # `tick` counts within a block: first the walk's steps, then the release's.
     "settling step block tick combs epoch_steps",
     "settling_tau trial_energy origin epoch_energy correction half_correction "
-    "accepted_diffusion proposed_diffusion release_scale sampled outside edge",
+    "release_scale sampled outside edge",
 )
 
 # Running sums of a block. Energies are measured from `clock.origin`, so a constant sums to zero.
@@ -55,9 +57,13 @@ class Histograms(NamedTuple):
     pair: Array
 
 
+def pack_count(walkers: int) -> int:
+    return TILE * -(-walkers // (TILE * LANES))
+
+
 def empty_packs(walkers: int, particles: int) -> Array:
-    """Zeroed packs, aligned to a cache line. Spare lanes in the last one walk with no weight."""
-    shape = (-(-walkers // LANES), FIRST_PARTICLE + PER_PARTICLE * particles, LANES)
+    """Zeroed packs in whole tiles, aligned to a cache line. Spare lanes walk with no weight."""
+    shape = (pack_count(walkers), FIRST_PARTICLE + PER_PARTICLE * particles, LANES)
     buffer = np.zeros(shape[0] * shape[1] * LANES + 8)
     return buffer[-buffer.ctypes.data % 64 // 8 :][: buffer.size - 8].reshape(shape)
 

@@ -3,7 +3,7 @@
 import math
 
 from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import Lanes, absolute, bits, fma, from_bits, polynomial, where
+from cdmc.kernel.lanes import LANES, Lanes, absolute, bits, count, fma, from_bits, polynomial, single, where
 
 # Adding this rounds to an integer, which then sits in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
@@ -13,10 +13,12 @@ _SQRT_HALF_BITS, _ONE_BITS, _ROUNDER_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x4
 _SMALLEST_NORMAL = 2.0**-1022
 
 _EXP = tuple(1 / math.factorial(k) for k in range(13))
+_EXP_NEAR_ZERO = _EXP[:9]
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
+_ATANH_SINGLE, _SIN_SINGLE, _COS_SINGLE = _ATANH[:5], _SIN[:6], _COS[:7]
 
 
 @inlined
@@ -44,6 +46,14 @@ def exp_saturating(x: Lanes) -> Lanes:
     """exp(x) for |x| ≤ 700, and the value at the nearer end beyond."""
     factor, rounded = _exp_parts(clip(x, -700.0, 700.0))
     return factor * _power_of_two(rounded)
+
+
+@inlined
+def exp_near_zero(x: Lanes) -> Lanes:
+    """`exp_saturating`, by a short cut when every lane is small."""
+    if count(absolute(x) < 0.125) == LANES:
+        return polynomial(x, _EXP_NEAR_ZERO)
+    return exp_saturating(x)
 
 
 @inlined
@@ -99,3 +109,24 @@ def arctan2(y: Lanes, x: Lanes) -> Lanes:
     angle = where(steep, math.pi / 2 - angle, angle)
     angle = where(x < 0.0, math.pi - angle, angle)
     return where(y < 0.0, -angle, angle)
+
+
+@inlined
+def log_single(x: Lanes) -> Lanes:
+    """`log_positive` in single precision."""
+    one, sqrt_half = 0x3F800000, 0x3F3504F3
+    exponent = (bits(x) + (one - sqrt_half)) >> 23
+    mantissa = from_bits(bits(x) + one - (exponent << 23))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(single(exponent) - 127.0, _LN2_HIGH, s * polynomial(s * s, _ATANH_SINGLE))
+
+
+@inlined
+def sincos_single(half_turns: Lanes) -> tuple[Lanes, Lanes]:
+    """sin πx and cos πx in single precision, for |x| up to 4e6."""
+    rounder = 1.5 * 2.0**23
+    rounded = half_turns + rounder
+    angle, sign = math.pi * (half_turns - (rounded - rounder)), bits(rounded) << 31
+    square = angle * angle
+    sine, cosine = angle * polynomial(square, _SIN_SINGLE), polynomial(square, _COS_SINGLE)
+    return from_bits(bits(sine) ^ sign), from_bits(bits(cosine) ^ sign)

@@ -1,79 +1,105 @@
-"""The drift-diffusion move with its Metropolis test, shared by every walk."""
+"""The drift-diffusion move and its Metropolis test, shared by every walk."""
 
 import math
+from typing import NamedTuple
 
-from cdmc.kernel.jit import inlined, internal
-from cdmc.kernel.lanes import Lanes, Pack, pack_at, rint, spread, sqrt, where
-from cdmc.kernel.layout import LOG, VX, VY, Array, Record, Terms, X, Y
+from cdmc.kernel.jit import inlined, internal, substituted
+from cdmc.kernel.lanes import (
+    LANES,
+    Lanes,
+    Pack,
+    count,
+    double,
+    fma,
+    pack_at,
+    rint,
+    single,
+    sqrt,
+    where,
+)
+from cdmc.kernel.layout import LOG, TILE, VX, VY, Array, Record, Terms, X
 from cdmc.kernel.maths import exp_saturating
 from cdmc.kernel.random import draw
 from cdmc.kernel.terms import evaluate, rows_of
 
 
+class Scratch(NamedTuple):
+    """One tile's proposals, and their noise: particle i has its χ in rows 3i and 3i + 1."""
+
+    new: Array
+    chi: Array
+
+
 @inlined
-def limit_velocity(pack: Pack, particles: int, tau: float) -> None:
-    """Tame v where it diverges, at nodes and vortices (Umrigar, Nightingale and Runge, 1993)."""
-    for particle in range(particles):
-        at = rows_of(particle)
-        vx, vy = pack[at + VX], pack[at + VY]
-        factor = 2.0 / (1.0 + sqrt(1.0 + 2 * tau * (vx * vx + vy * vy)))
-        pack[at + VX], pack[at + VY] = factor * vx, factor * vy
-
-
-@internal
 def refresh(packs: Array, terms: Terms, particles: int, tau: float) -> None:
-    """Work out every row that follows from the positions."""
+    """Work out every row that follows from the positions, and turn v into the drift 2τv.
+
+    The drift is limited where v diverges (Umrigar, Nightingale and Runge, 1993). Single precision
+    cannot bias that factor: the Metropolis test corrects for whatever drift is used.
+    """
     for index in range(len(packs)):
         evaluate(terms, pack_at(packs, index), particles)
-        limit_velocity(pack_at(packs, index), particles, tau)
-
-
-@inlined
-def wrap(x: Lanes, period: float) -> Lanes:
-    return x - period * rint(x * (1 / period)) if period > 0 else x
+    for particle in range(particles):
+        at = rows_of(particle)
+        for index in range(len(packs)):
+            pack = pack_at(packs, index)
+            vx, vy = pack[at + VX], pack[at + VY]
+            factor = double(4 * tau / (1.0 + sqrt(1.0 + 2 * tau * single(fma(vx, vx, vy * vy)))))
+            pack[at + VX], pack[at + VY] = factor * vx, factor * vy
 
 
 @internal
 def propose(
-    old: Pack,
-    new: Pack,
-    chi: Pack,
+    olds: Array,
+    news: Array,
+    chis: Array,
     terms: Terms,
     plan: Record,
     tau: float,
-    stream: int,
-    step: int,
-    first_walker: int,
-) -> tuple[Lanes, Lanes]:
-    """Put a move of all particles in `new` and its diffusion χ in `chi`.
-
-    Returns which lanes pass the Metropolis test, and χ².
-    """
-    width = math.sqrt(2 * tau)
-    forward = backward = chance = spread(0.0)
-    for particle in range(plan.particles):
-        at = rows_of(particle)
-        gauss_x, gauss_y, chance = draw(plan.key, stream, step, particle, first_walker)
-        chi_x, chi_y = width * gauss_x, width * gauss_y
-        chi[at + X], chi[at + Y] = chi_x, chi_y
-        new[at + X] = wrap(old[at + X] + 2 * tau * old[at + VX] + chi_x, plan.period)
-        new[at + Y] = wrap(old[at + Y] + 2 * tau * old[at + VY] + chi_y, plan.period)
-        forward += chi_x * chi_x + chi_y * chi_y
-
-    evaluate(terms, new, plan.particles)
-    limit_velocity(new, plan.particles, tau)
-
-    for particle in range(plan.particles):
-        at = rows_of(particle)
-        back_x = chi[at + X] + 2 * tau * (old[at + VX] + new[at + VX])
-        back_y = chi[at + Y] + 2 * tau * (old[at + VY] + new[at + VY])
-        backward += back_x * back_x + back_y * back_y
-    ratio = exp_saturating(2.0 * (new[LOG] - old[LOG]) + (forward - backward) * (0.25 / tau))
-    # A NaN passes, so that it reaches the estimators and fails the run instead of acting as a wall.
-    return ~(chance >= ratio), forward
+    counter: tuple[int, int, int],
+) -> None:
+    """Move all particles of a tile: r = r′ + drift + χ. `counter` is (stream, step, tile)."""
+    draw(chis, plan.particles, math.sqrt(2 * tau), plan.key, counter)
+    for i in range(plan.particles):
+        for k in range(TILE):
+            old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(chis, k)
+            for axis in range(2):
+                at = rows_of(i) + axis
+                x = old[at + X] + old[at + VX] + chi[3 * i + axis]
+                new[at + X] = x - plan.period * rint(x / plan.period) if plan.period > 0 else x
+    refresh(news, terms, plan.particles, tau)
 
 
 @inlined
-def accept(old: Pack, new: Pack, accepted: Lanes, particles: int) -> None:
+def metropolis(old: Pack, new: Pack, chi: Pack, particles: int, tau: float) -> Lanes:
+    """Which lanes accept the move."""
+    # With u the sum of both drifts, backward over forward Gaussian is exp(−u·(u + 2χ)/4τ).
+    exponent = (8 * tau) * (new[LOG] - old[LOG])
+    for i in range(particles):
+        for axis in range(2):
+            u = old[rows_of(i) + VX + axis] + new[rows_of(i) + VX + axis]
+            exponent = fma(-u, u + chi[3 * i + axis] + chi[3 * i + axis], exponent)
+    chance = chi[2]
+    surely = chance < fma(exponent, 0.25 / tau, 1.0)  # 1 + x ≤ eˣ mostly saves the exponential
+    if count(surely) == LANES:
+        return surely
+    # A NaN passes, so that it reaches the estimators and fails the run instead of acting as a wall.
+    return ~(chance >= exp_saturating(exponent * (0.25 / tau)))
+
+
+@inlined
+def choose(accepted: Lanes, new: Pack, old: Pack, into: Pack, particles: int) -> None:
+    """Take the move where it was accepted. Weights and phases are the caller's business."""
     for row in range(LOG, rows_of(particles)):
-        old[row] = where(accepted, new[row], old[row])
+        into[row] = where(accepted, new[row], old[row])
+
+
+@inlined
+def copy(source: Pack, into: Pack, particles: int) -> None:
+    for row in range(rows_of(particles)):
+        into[row] = source[row]
+
+
+@substituted
+def tile_at(packs: Array, tile: int) -> Array:
+    return packs[TILE * tile : TILE * (tile + 1)]

@@ -1,19 +1,17 @@
 """Counter-based random numbers: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
 
-A number is a pure function of the run's key and of (walker, stream, particle, step), so there is
+A number is a pure function of the run's key and of (stream, step, walker, particle), so there is
 no generator state to save and no two uses can overlap.
 """
 
-import math
-
-from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import Lanes, counting_from, from_bits, sqrt
-from cdmc.kernel.maths import log_positive, sincos
+from cdmc.kernel.jit import entry, inlined
+from cdmc.kernel.lanes import LANES, Lanes, pack_at, counting_from, double, fma, low_half, single, sqrt
+from cdmc.kernel.layout import TILE, Array
+from cdmc.kernel.maths import log_single, sincos_single
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 
 _LOW = 0xFFFFFFFF
-_ONE_BITS = 0x3FF << 52
 
 
 @inlined
@@ -25,34 +23,42 @@ def philox(
         first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
         a, b, c, d = (second >> 32) ^ b ^ key_a, second, (first >> 32) ^ d ^ key_b, first
         key_a, key_b = key_a + 0x9E3779B9, key_b + 0xBB67AE85
-    return a & _LOW, b & _LOW, c & _LOW, d & _LOW
+    return low_half(a), low_half(b), low_half(c), low_half(d)
 
 
 @inlined
-def words(
-    key: int, stream: int, step: int, particle: int, first_walker: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    walker = counting_from(first_walker)
-    zero = walker & 0
-    use = stream + (particle << 8)
-    return philox(
-        walker, zero + use, zero + (step & _LOW), zero + (step >> 32), key & _LOW, key >> 32
-    )
+def words(key: int, counter: tuple[int, int, int], particle: int) -> tuple[Lanes, ...]:
+    stream, step, tile = counter
+    lane = counting_from(tile * LANES)
+    zero = lane & 0
+    use = zero + (stream + (particle << 8))
+    return philox(lane, use, zero + (step & _LOW), zero + (step >> 32), key & _LOW, key >> 32)
 
 
 @inlined
-def uniform(word: Lanes) -> Lanes:
-    """Uniform in (0, 1): the centres of 2³² equal cells."""
-    return from_bits((word << 20) | (_ONE_BITS | 1 << 19)) - 1.0
+def noise(a: Lanes, b: Lanes, width: float) -> tuple[Lanes, Lanes, Lanes]:
+    """Two Gaussians (Box–Muller) and a uniform number in (0, 1), independent, from 64 bits.
+
+    28 bits go to the radius, 12 to the angle and 24 to the uniform number. With single precision,
+    that moves the Gaussians' moments by less than a part in a million: see docs/method.md.
+    """
+    radius = sqrt(-2.0 * log_single(fma(single(a >> 4), 2.0**-28, 2.0**-29)))
+    sine, cosine = sincos_single(fma(single((a & 15) << 8 | b & 255), 2.0**-11, 2.0**-12))
+    uniform = fma(double(b >> 8), 2.0**-24, 2.0**-25)
+    return width * double(radius * cosine), width * double(radius * sine), uniform
 
 
 @inlined
-def draw(
-    key: int, stream: int, step: int, particle: int, first_walker: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Two standard Gaussians (Box–Muller) and a uniform number, all independent."""
-    a, b, c, d = words(key, stream, step, particle, first_walker)
-    fine = 2.0 - from_bits((a << 20) | (d >> 12) | _ONE_BITS)  # 52 bits: the tail reaches 8.5σ
-    radius = sqrt(-2.0 * log_positive(fine))
-    sine, cosine = sincos(2 * math.pi * uniform(b))
-    return radius * cosine, radius * sine, uniform(c)
+def draw(tile: Array, particles: int, width: float, key: int, counter: tuple[int, int, int]) -> None:
+    """Fill three rows for each particle of a tile with `noise`."""
+    first, second = pack_at(tile, 0), pack_at(tile, 1)
+    for i in range(particles):
+        a, b, c, d = words(key, counter, i)
+        first[3 * i], first[3 * i + 1], first[3 * i + 2] = noise(a, b, width)
+        second[3 * i], second[3 * i + 1], second[3 * i + 2] = noise(c, d, width)
+
+
+@entry
+def draw_all(packs: Array, key: int, stream: int, step: int) -> None:
+    for tile in range(len(packs) // TILE):
+        draw(packs[TILE * tile :], packs.shape[1] // 3, 1.0, key, (stream, step, tile))

@@ -7,9 +7,9 @@ from cdmc.kernel.comb import comb
 from cdmc.kernel.histogram import cell
 from cdmc.kernel.jit import entry, inlined, internal
 from cdmc.kernel.lanes import LANES, Pack, pack_at, spread, total, where
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, WEIGHT, Array, Record, Terms, X, Y
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, TILE, WEIGHT, Array, Record, Terms, X, Y
 from cdmc.kernel.maths import exp_saturating, sincos
-from cdmc.kernel.move import accept, propose, refresh
+from cdmc.kernel.move import Scratch, choose, copy, metropolis, propose, refresh, tile_at
 from cdmc.kernel.terms import evaluate, rows_of
 
 
@@ -26,19 +26,16 @@ class Release(NamedTuple):
 @inlined
 def _trial_at(pack: Pack, work: Pack, release: Release, particles: int) -> None:
     """Evaluate the trial function at the pack's positions. Its phase is added to the pack's."""
-    for row in range(rows_of(particles)):
-        work[row] = pack[row]
+    copy(pack, work, particles)
     evaluate(release.trial, work, particles)
 
 
 @internal
-def _begin(release: Release, walk: Array, scratch: Array, plan: Record, clock: Record) -> None:
+def _begin(release: Release, walk: Array, scratch: Scratch, plan: Record, clock: Record) -> None:
     """Copy the walkers, each with the weight 1/f = Ψ_G/Ψ_T*."""
-    work = pack_at(scratch, 0)
+    work = pack_at(scratch.new, 0)
     for index in range(len(walk)):
-        pack, original = pack_at(release.packs, index), pack_at(walk, index)
-        for row in range(rows_of(plan.particles)):
-            pack[row] = original[row]
+        copy(pack_at(walk, index), pack_at(release.packs, index), plan.particles)
     refresh(release.packs, release.guide, plan.particles, plan.tau)
     for index in range(len(walk)):
         pack = pack_at(release.packs, index)
@@ -49,26 +46,26 @@ def _begin(release: Release, walk: Array, scratch: Array, plan: Record, clock: R
 
 
 @internal
-def _step(release: Release, scratch: Array, plan: Record, clock: Record, count: int) -> None:
-    new, chi = pack_at(scratch, 0), pack_at(scratch, 1)
-    for index in range(len(release.packs)):
-        old = pack_at(release.packs, index)
-        accepted, _ = propose(
-            old, new, chi, release.guide, plan, plan.tau, random.RELEASE, count, index * LANES
-        )
-        flux = spread(0.0)  # A(midpoint)·Δr
-        for particle in range(plan.particles):
-            at = rows_of(particle)
-            flux += 0.5 * plan.field * (old[at + X] * new[at + Y] - old[at + Y] * new[at + X])
-        excess = 0.5 * (old[ENERGY] + new[ENERGY]) - clock.trial_energy
-        # No time passes for a walker that stays: it gains neither weight nor phase.
-        old[WEIGHT] *= where(accepted, exp_saturating(-plan.tau * excess), 1.0)
-        old[PHASE] -= where(accepted, flux, 0.0)
-        accept(old, new, accepted, plan.particles)
+def _step(release: Release, scratch: Scratch, plan: Record, clock: Record, n: int) -> None:
+    for tile in range(len(release.packs) // TILE):
+        olds, counter = tile_at(release.packs, tile), (random.RELEASE, n, tile)
+        propose(olds, scratch.new, scratch.chi, release.guide, plan, plan.tau, counter)
+        for k in range(TILE):
+            old, new = pack_at(olds, k), pack_at(scratch.new, k)
+            accepted = metropolis(old, new, pack_at(scratch.chi, k), plan.particles, plan.tau)
+            flux = spread(0.0)  # A(midpoint)·Δr
+            for particle in range(plan.particles):
+                at = rows_of(particle)
+                flux += 0.5 * plan.field * (old[at + X] * new[at + Y] - old[at + Y] * new[at + X])
+            excess = 0.5 * (old[ENERGY] + new[ENERGY]) - clock.trial_energy
+            # No time passes for a walker that stays: it gains neither weight nor phase.
+            old[WEIGHT] *= where(accepted, exp_saturating(-plan.tau * excess), 1.0)
+            old[PHASE] -= where(accepted, flux, 0.0)
+            choose(accepted, new, old, old, plan.particles)
 
 
 @internal
-def _measure(release: Release, scratch: Array, plan: Record, clock: Record, steps: int) -> None:
+def _measure(release: Release, scratch: Scratch, plan: Record, clock: Record, steps: int) -> None:
     """Add Σ w f E_L, Σ w f and Σ |w f| to the stored times within a step of now."""
     nearest = 1.0
     for target in release.steps_at:
@@ -76,7 +73,7 @@ def _measure(release: Release, scratch: Array, plan: Record, clock: Record, step
     if nearest == 1.0:
         return
 
-    work = pack_at(scratch, 0)
+    work = pack_at(scratch.new, 0)
     top_real = top_imag = bottom_real = bottom_imag = norm = spread(0.0)
     for index in range(len(release.packs)):
         pack = pack_at(release.packs, index)
@@ -101,9 +98,9 @@ def _measure(release: Release, scratch: Array, plan: Record, clock: Record, step
 
 
 @internal
-def _record_wave(release: Release, scratch: Array, plan: Record, clock: Record) -> None:
+def _record_wave(release: Release, scratch: Scratch, plan: Record, clock: Record) -> None:
     """The histogram of w/Ψ_G is Ψ itself."""
-    work, table = pack_at(scratch, 0), scratch[0]
+    work, table = pack_at(scratch.new, 0), scratch.new[0]
     for index in range(len(release.packs)):
         pack = pack_at(release.packs, index)
         x, y = pack[rows_of(0) + X] / plan.bin_width, pack[rows_of(0) + Y] / plan.bin_width
@@ -121,7 +118,7 @@ def _record_wave(release: Release, scratch: Array, plan: Record, clock: Record) 
 def advance_release(
     release: Release,
     walk: Array,
-    scratch: Array,
+    scratch: Scratch,
     slots: Array,
     plans: Array,
     clocks: Array,

@@ -1,36 +1,26 @@
-"""Where the walkers begin."""
+"""Bringing scattered walkers to |Ψ_T|² before the walk begins."""
 
 from cdmc.kernel import random
-from cdmc.kernel.jit import entry, internal
-from cdmc.kernel.lanes import LANES, pack_at, spread, total, where
-from cdmc.kernel.layout import Array, Record, Terms
-from cdmc.kernel.move import accept, propose, refresh
+from cdmc.kernel.jit import internal
+from cdmc.kernel.lanes import LANES, count, pack_at
+from cdmc.kernel.layout import TILE, Array, Record, Terms
+from cdmc.kernel.move import Scratch, choose, metropolis, propose, refresh, tile_at
 
 SETTLING_STEPS = 100
 
 
-@entry
-def fill_random(out: Array, key: int, stream: int, step: int) -> None:
-    """Fill an array of shape (packs, 3·particles, LANES): two Gaussians and a uniform for each."""
-    for index in range(len(out)):
-        pack = pack_at(out, index)
-        for i in range(out.shape[1] // 3):
-            numbers = random.draw(key, stream, step, i, index * LANES)
-            pack[3 * i], pack[3 * i + 1], pack[3 * i + 2] = numbers
-
-
 @internal
-def settle(packs: Array, scratch: Array, trial: Terms, plan: Record, clock: Record) -> None:
-    """One long Metropolis step toward |Ψ_T|², its size steered to an acceptance of 70%."""
-    new, chi, tau = pack_at(scratch, 0), pack_at(scratch, 1), clock.settling_tau
+def settle(packs: Array, scratch: Scratch, trial: Terms, plan: Record, clock: Record) -> None:
+    """One long Metropolis step, its size steered to an acceptance of 70%."""
+    tau, moved = clock.settling_tau, 0
     refresh(packs, trial, plan.particles, tau)
-    moved = spread(0.0)
-    for index in range(len(packs)):
-        old = pack_at(packs, index)
-        accepted, _ = propose(
-            old, new, chi, trial, plan, tau, random.SETTLE, clock.settling, index * LANES
-        )
-        accept(old, new, accepted, plan.particles)
-        moved += where(accepted, 1.0, 0.0)
-    clock.settling_tau *= 0.3 + total(moved) / (len(packs) * LANES)
+    for tile in range(len(packs) // TILE):
+        olds, counter = tile_at(packs, tile), (random.SETTLE, clock.settling, tile)
+        propose(olds, scratch.new, scratch.chi, trial, plan, tau, counter)
+        for k in range(TILE):
+            old, new = pack_at(olds, k), pack_at(scratch.new, k)
+            accepted = metropolis(old, new, pack_at(scratch.chi, k), plan.particles, tau)
+            choose(accepted, new, old, old, plan.particles)
+            moved += count(accepted)
+    clock.settling_tau *= 0.3 + moved / (len(packs) * LANES)
     clock.settling -= 1

@@ -8,10 +8,12 @@ from cdmc.kernel.histogram import record
 from cdmc.kernel.jit import entry, internal
 from cdmc.kernel.lanes import pack_at, spread, sqrt, total
 from cdmc.kernel.layout import ENERGY, WEIGHT, Array, Histograms, Record, Terms, X, Y
-from cdmc.kernel.move import refresh
+from cdmc.kernel.move import Scratch, refresh
 from cdmc.kernel.start import settle
-from cdmc.kernel.step import step
+from cdmc.kernel.step import take_steps
 from cdmc.kernel.terms import rows_of
+
+LONGEST_STRETCH = 20
 
 
 class Walk(NamedTuple):
@@ -19,7 +21,7 @@ class Walk(NamedTuple):
     trial: Terms
     growths: Array  # the population's latest growth factors, newest first
     histograms: Histograms
-    scratch: Array
+    scratch: Scratch
     slots: Array
 
 
@@ -63,7 +65,7 @@ def _mean_energy_and_radius(packs: Array, plan: Record) -> tuple[float, float]:
 
 @entry
 def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: int) -> int:
-    """Take up to `ticks` steps, adding to one record of `blocks` after another.
+    """Take about `ticks` steps, adding to one record of `blocks` after another.
 
     Stops early when `blocks` is full or a release is due. Returns the number of steps taken.
     """
@@ -82,14 +84,16 @@ def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: 
         if clock.tick == 0:
             sums.origin = clock.origin = clock.trial_energy
 
-        step(walk.packs, walk.scratch, walk.trial, plan, clock, sums)
-        taken += 1
-        clock.tick += 1
+        # Where a stretch ends must not depend on `ticks`: that would change the order of the sums.
+        to_comb = plan.steps_per_comb - clock.step % plan.steps_per_comb
+        steps = min(to_comb, plan.steps_per_block - clock.tick, LONGEST_STRETCH)
+        take_steps(steps, walk.packs, walk.scratch, walk.trial, plan, clock, sums)
+        taken += steps
         comb_due = clock.step % plan.steps_per_comb == 0
         block_ends = clock.tick == plan.steps_per_block
 
         if clock.block >= plan.warmup and (comb_due or block_ends):
-            record(walk.packs, walk.scratch, walk.histograms, plan, clock)
+            record(walk.packs, walk.scratch.new, walk.histograms, plan, clock)
         if comb_due:
             if plan.weighted:
                 _control_population(walk, plan, clock)

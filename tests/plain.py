@@ -1,0 +1,100 @@
+"""The cdmc walk in plain NumPy, from the textbook formulas: an oracle and the speed baseline.
+
+Positions have the shape (2, particles, walkers). Nothing here is shared with the kernel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Local(NamedTuple):
+    log: np.ndarray  # Re L, with L = ln Ψ_T*
+    gradient: np.ndarray  # ∇L
+    energy: np.ndarray  # E_L
+
+
+def vector_potential(system, r):
+    return system.field / 2 * np.stack([-r[1], r[0]])
+
+
+def dot(a, b):
+    return (a * b).sum(axis=(0, 1))
+
+
+def local(system, r):
+    m, spring = abs(system.m), system.gamma * np.hypot(system.field, 2 * system.omega0) / 2
+    a, b = system.alpha, 1j * system.beta * (-1 if system.m < 0 else 1)
+    r2 = dot(r, r)
+    log, gradient = -spring * r2 / 2, -spring * r + 0j
+    laplacian, potential = -2 * spring * system.particles, system.omega0**2 * r2
+
+    def vortex(d):
+        z = a * d[0] + b * d[1]
+        over_z = 1 / z
+        slope = np.stack([m * a * over_z, m * b * over_z])
+        return m * np.log(abs(z)), slope, -m * (a * a + b * b) * over_z**2
+
+    if system.particles == 1:
+        value, slope, curvature = vortex(r[:, 0])
+        log, laplacian = log + value, laplacian + curvature
+        gradient[:, 0] += slope
+    for i in range(1, system.particles):
+        d = r[:, i, None] - r[:, :i]
+        value, slope, curvature = vortex(d)
+        distance, reach = np.sqrt(d[0] ** 2 + d[1] ** 2), system.jastrow
+        cusp, fraction = system.coulomb / (2 * m + 1), reach / (reach + distance)
+        du = cusp * fraction**2
+        slope += du / distance * d
+        gradient[:, i] += slope.sum(axis=1)
+        gradient[:, :i] -= slope
+        log = log + (value + cusp * fraction * distance).sum(axis=0)
+        laplacian = laplacian + 2 * (curvature + du / distance - 2 * du / (reach + distance)).sum(0)
+        potential = potential + (2 * system.coulomb / distance).sum(axis=0)
+
+    field = vector_potential(system, r)
+    energy = -laplacian - dot(gradient, gradient - 2j * field) + dot(field, field) + potential
+    return Local(log, gradient, energy)
+
+
+def drift(gradient, tau):
+    v = gradient.real
+    return 2 * tau * v * (2 / (1 + np.sqrt(1 + 2 * tau * (v[0] ** 2 + v[1] ** 2))))
+
+
+def step(system, r, old, weight, gauss, chance, tau, tau_eff, trial_energy, clip):
+    """One step. Returns the new r, Local and weight, and the energy by equation 23."""
+    chi = np.sqrt(2 * tau) * gauss
+    moved = r + drift(old.gradient, tau) + chi
+    new = local(system, moved)
+    back = moved - r + drift(new.gradient, tau)
+    accepted = chance < np.exp(2 * (new.log - old.log) + (dot(chi, chi) - dot(back, back)) / 4 / tau)
+    phase = dot(old.gradient.imag - vector_potential(system, moved), chi) - tau * new.energy.imag
+
+    new = Local(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))
+    before, after = (np.clip(e.energy.real - trial_energy, -clip, clip) for e in (old, new))
+    weight = weight * np.exp(-tau_eff * (before + after) / 2)
+    phased = weight * np.exp(1j * np.where(accepted, phase, 0))
+    return np.where(accepted, moved, r), new, weight, (phased * new.energy).sum() / phased.sum()
+
+
+def walk(system, tau, walkers, steps, seed):
+    """The energy at every step, with a comb and a radial histogram every 0.1 time units."""
+    rng = np.random.default_rng(seed)
+    r = system.reach / 3 * rng.standard_normal((2, system.particles, walkers))
+    here, weight, histogram = local(system, r), np.ones(walkers), np.zeros(1000)
+    energies, trial_energy = np.empty(steps, complex), np.median(here.energy.real)
+    clip, comb_every = 2 * np.sqrt(system.particles / tau), max(1, round(0.1 / tau))
+    for n in range(steps):
+        gauss, chance = rng.standard_normal(r.shape), rng.random(walkers)
+        r, here, weight, energies[n] = step(
+            system, r, here, weight, gauss, chance, tau, tau, trial_energy, clip
+        )
+        if (n + 1) % comb_every == 0:
+            teeth = (np.arange(walkers) + rng.random()) * weight.mean()
+            chosen = np.minimum(np.searchsorted(weight.cumsum(), teeth), walkers - 1)
+            r, here = r[..., chosen], Local(*(a[..., chosen] for a in here))
+            weight = np.ones(walkers)
+            trial_energy += 0.1 * (energies[n].real - trial_energy)
+            histogram += np.bincount((np.hypot(*r) / 0.2).astype(int).ravel(), minlength=1000)
+    return energies
