@@ -158,6 +158,7 @@ class Literal(Production):
             "energy": sums["origin"] + (sums["top_real"] + 1j * sums["top_imag"]) / steps,
             "energy_half_window": averages["energy_fixed_phase"],
             "weight": np.ones(len(sums)),
+            "weight_half_window": np.ones(len(sums)),
             "population": self.state["population"][: len(sums)] / steps,
         }
 

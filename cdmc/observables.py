@@ -21,11 +21,12 @@ def block_averages(run: Run, sums: Array) -> Arrays:
         "energy_fixed_phase": origin + excess,
         "energy_half_window": origin + sums["half_energy"] / sums["half_weight"],
         "weight": weight / (steps * walkers),
+        "weight_half_window": sums["half_weight"] / (steps * walkers),
         "variance": np.maximum(sums["square"] / weight - excess**2, 0),
         "acceptance": sums["accepted"] / steps,
         "mean_phase": np.abs(bottom) / weight,
         "population": np.full(len(sums), float(walkers)),
-        "clipped": sums["clipped"] / steps,
+        "clipped": sums["clipped"] / steps * (run.settings.method == "cdmc"),
         "radius": sums["radius"].copy(),
     }
 

@@ -12,7 +12,7 @@ from cdmc.settings import Settings
 from cdmc.systems.base import System
 
 COMB_TIME = 0.1
-CORRECTION_TIME = 4.0  # the window of the population-bias correction
+CORRECTION_TIME = 6.0  # the window of the population-bias correction
 MAX_BINS = 500  # from the centre outward
 MAX_WALKER_PARTICLES = 3 * 10**7
 

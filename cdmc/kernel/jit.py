@@ -19,6 +19,9 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _config_lock = threading.RLock()
 
+_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
+SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
+
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel function, merged into its callers."""
@@ -54,12 +57,10 @@ def cache_folder() -> Path | None:
 
     Numba does not notice edits to a callee in another file; the name does.
     """
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     for find_root in (_numba_root, _user_root, _private_temporary_root):
         with suppress(OSError, RuntimeError, AttributeError):
             if root := find_root():
-                folder = root / "cdmc-sweep" / digest
+                folder = root / "cdmc-sweep" / SOURCE_DIGEST
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 return folder

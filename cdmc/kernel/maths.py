@@ -3,7 +3,7 @@
 import math
 
 from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import LANES, Lanes, absolute, bits, count, fma, from_bits, polynomial, single, where
+from cdmc.kernel.lanes import LANES, Lanes, absolute, bits, count, fma, from_bits, polynomial, rint, single, where
 
 # Adding this rounds to an integer, which then sits in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
@@ -32,8 +32,8 @@ def clip(x: Lanes, low: float, high: float) -> Lanes:
 def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """exp(x) as a factor near 1 and the rounded power of two that goes with it."""
     rounded = fma(x, 1 / _LN2_HIGH, _ROUNDER)
-    power = rounded - _ROUNDER
-    return polynomial(fma(power, -_LN2_LOW, fma(power, -_LN2_HIGH, x)), _EXP), rounded
+    twos = rounded - _ROUNDER
+    return polynomial(fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, x)), _EXP), rounded
 
 
 @inlined
@@ -69,9 +69,9 @@ def log_positive(x: Lanes) -> Lanes:
     """ln x for finite, normal x > 0."""
     exponent = (bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> 52
     mantissa = from_bits(bits(x) + _ONE_BITS - (exponent << 52))  # between √½ and √2
-    power = from_bits(exponent | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    twos = from_bits(exponent | _ROUNDER_BITS) - (_ROUNDER + 1023)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(power, _LN2_HIGH, s * polynomial(s * s, _ATANH))
+    return fma(twos, _LN2_HIGH, s * polynomial(s * s, _ATANH))
 
 
 @inlined
@@ -109,6 +109,14 @@ def arctan2(y: Lanes, x: Lanes) -> Lanes:
     angle = where(steep, math.pi / 2 - angle, angle)
     angle = where(x < 0.0, math.pi - angle, angle)
     return where(y < 0.0, -angle, angle)
+
+
+@inlined
+def power(x: Lanes, exponent: Lanes) -> Lanes:
+    """Like numpy.power: a negative x needs a whole exponent."""
+    size = where(exponent == 0.0, 1.0, exp(exponent * log(absolute(x))))
+    signed = where(rint(0.5 * exponent) == 0.5 * exponent, size, -size)
+    return where(x < 0.0, where(rint(exponent) == exponent, signed, math.nan), size)
 
 
 @inlined

@@ -16,7 +16,8 @@ _SIGN_ADVICE = "For a vortex that turns the other way, make m negative."
 class System(Protocol):
     """All that the walk knows of a system."""
 
-    name: ClassVar[str]
+    @property
+    def name(self) -> str: ...
 
     @property
     def particles(self) -> int: ...

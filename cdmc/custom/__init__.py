@@ -1,0 +1,1 @@
+"""The user's own potential, interaction and trial function: traced, differentiated, compiled."""

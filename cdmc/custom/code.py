@@ -1,0 +1,68 @@
+"""Generated kernel code, as text. It travels to workers in place of the user's functions."""
+
+import hashlib
+import os
+import sys
+import threading
+import types
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cdmc.errors import InputError
+from cdmc.kernel.jit import cache_folder
+from cdmc.kernel.terms import Term
+
+_load_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One formula, applied to each of several groups of particles."""
+
+    source: str  # defines constants(values) and term(pack, particles, p)
+    groups: tuple[tuple[int, ...], ...]
+
+    def term(self, values: Mapping[str, float]) -> Term:
+        with _load_lock:
+            module = _load(self.source)
+        with np.errstate(all="ignore"):
+            constants = module.constants({name: np.float64(v) for name, v in values.items()})
+        if not np.isfinite(constants).all():
+            given = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            raise InputError(
+                f"A custom function is not finite for {given}. "
+                "Look for a division by zero, or a root or logarithm of a negative number."
+            )
+        members = [particle for group in self.groups for particle in group]
+        return module.term, (*constants, len(self.groups), *members)
+
+
+@dataclass(frozen=True)
+class Code:
+    potential: tuple[Piece, ...]  # with the interaction
+    replaces_trial: bool
+    trial: tuple[Piece, ...]
+    phase: tuple[Piece, ...]
+    guide: tuple[Piece, ...]
+
+
+@cache
+def _load(source: str) -> types.ModuleType:
+    """Run generated code as a module. With a file behind it, Numba can cache the result."""
+    module = types.ModuleType(f"cdmc_generated_{hashlib.sha256(source.encode()).hexdigest()[:20]}")
+    module.__file__ = f"<{module.__name__}>"
+    if folder := cache_folder():
+        path = folder / f"{module.__name__}.py"
+        with suppress(OSError):
+            if not path.exists():
+                draft = path.with_suffix(f".{os.getpid()}")
+                draft.write_text(source, encoding="utf-8")
+                draft.replace(path)
+            module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    exec(compile(source, module.__file__, "exec"), vars(module))
+    return module

@@ -1,0 +1,127 @@
+"""From formulas to kernel code: split a sum into like pieces, and differentiate each once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from cdmc.custom.code import Code, Piece
+from cdmc.custom.emit import Emitter, FactorLog, coordinates, moves, particles_in
+from cdmc.custom.tracing import conjugate
+from cdmc.errors import InputError
+
+Groups = tuple[tuple[int, ...], ...]
+
+
+def derive(formulas: Mapping[str, Any], particles: int) -> Code:
+    potential = []
+    if "potential" in formulas:
+        potential.append(_energy(formulas["potential"], tuple((i,) for i in range(particles))))
+    if "interaction" in formulas:
+        (x0, y0), (x1, y1) = coordinates(0), coordinates(1)
+        distance = {sp.Symbol("r", positive=True): sp.sqrt((x0 - x1) ** 2 + (y0 - y1) ** 2)}
+        pairs = tuple((i, j) for j in range(particles) for i in range(j))
+        potential.append(_energy(formulas["interaction"].xreplace(distance), pairs))
+    pieces = _like_pieces(formulas.get("log_trial", sp.S.Zero)).items()
+    return Code(
+        potential=tuple(potential),
+        replaces_trial="log_trial" in formulas,
+        trial=tuple(_derivatives(log, groups, real=False) for log, groups in pieces),
+        phase=tuple(_phase(log, groups) for log, groups in pieces),
+        guide=tuple(_derivatives(_nodeless(log), groups, real=True) for log, groups in pieces),
+    )
+
+
+def _summands(formula: Any) -> Iterator[Any]:
+    """The terms of a logarithm that depend on position, with logarithms of products opened up."""
+    if not moves(formula):
+        return
+    moving = [factor for factor in sp.Mul.make_args(formula) if moves(factor)]
+    if formula.is_Add:
+        for term in formula.args:
+            yield from _summands(term)
+    elif formula.is_Mul and len(moving) == 1:
+        coefficient = sp.Mul(*(factor for factor in formula.args if not moves(factor)))
+        yield from (coefficient * term for term in _summands(moving[0]))
+    elif isinstance(formula, sp.log):
+        yield from _log_summands(formula.args[0])
+    else:
+        yield formula
+
+
+def _log_summands(z: Any) -> Iterator[Any]:
+    if not moves(z):
+        return
+    if z.is_Mul or isinstance(z, sp.Abs):  # |z| has the nodes of z, and is the same between them
+        for factor in z.args:
+            yield from _log_summands(factor)
+    elif isinstance(z, sp.exp):
+        yield from _summands(z.exp)
+    elif z.is_Pow:
+        yield from _summands(z.exp * sp.log(z.base))
+    else:
+        yield FactorLog(z)
+
+
+def _like_pieces(log_trial: Any) -> dict[Any, Groups]:
+    """Formulas in the first few particles' coordinates, and the groups that each applies to.
+
+    A product over pairs becomes one formula and a list of pairs, so the code does not grow with N.
+    """
+    by_group = defaultdict(list)
+    for term in _summands(log_trial):
+        by_group[particles_in(term)].append(term)
+    pieces = defaultdict(list)
+    for group in sorted(by_group, key=lambda group: (len(group), group)):
+        renamed = {
+            old: new
+            for place, particle in enumerate(group)
+            for old, new in zip(coordinates(particle), coordinates(place), strict=True)
+        }
+        pieces[sp.Add(*by_group[group]).xreplace(renamed)].append(group)
+    return {formula: tuple(groups) for formula, groups in pieces.items()}
+
+
+def _nodeless(log: Any) -> Any:
+    """Each factor z that may vanish becomes √(|z|² + 1)."""
+    return log.replace(
+        FactorLog, lambda z: sp.log(z) if z.is_positive else sp.log(z * conjugate(z) + 1) / 2
+    )
+
+
+def _energy(formula: Any, groups: Groups) -> Piece:
+    emitter = Emitter(len(groups[0]))
+    emitter.add_to(formula, "ENERGY")
+    return Piece(emitter.source(), groups)
+
+
+def _phase(log: Any, groups: Groups) -> Piece:
+    emitter = Emitter(len(groups[0]))
+    emitter.add_to(log, None, "PHASE")
+    return Piece(emitter.source(), groups)
+
+
+def _derivatives(log: Any, groups: Groups, real: bool) -> Piece:
+    """Code that adds L, ∇L and −∇²L to a pack; only their real parts if `real`."""
+    _refuse_kinks(log)
+    emitter, laplacian = Emitter(len(groups[0])), sp.S.Zero
+    emitter.add_to(log, "LOG")
+    for place in range(len(groups[0])):
+        for coordinate, axis in zip(coordinates(place), "XY", strict=True):
+            slope = log.diff(coordinate)
+            laplacian += slope.diff(coordinate)
+            emitter.add_to(slope, f"at{place} + V{axis}", None if real else f"at{place} + K{axis}")
+    emitter.add_to(-laplacian, "ENERGY", None if real else "ENERGY_IMAG")
+    if not real:
+        emitter.mark_nodes()
+    return Piece(emitter.source(), groups)
+
+
+def _refuse_kinks(log: Any) -> None:
+    tests = [test for choice in log.atoms(sp.Piecewise) for _, test in choice.args]
+    if any(moves(part) for part in [*tests, *log.atoms(sp.Abs, sp.sign)]):
+        raise InputError(
+            "log_trial has a kink (from abs, sign, where, minimum or maximum of a position), whose "
+            "kinetic energy no walker can see. Smooth it, as in sqrt(x**2 + 0.01) for abs(x)."
+        )

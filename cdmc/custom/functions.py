@@ -1,0 +1,145 @@
+"""A user's functions: where they come from, their parameters, and their formulas."""
+
+import inspect
+import traceback
+import types
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from cdmc.custom.code import Code
+from cdmc.custom.derive import derive
+from cdmc.custom.emit import coordinates, symbol
+from cdmc.custom.tracing import Traced
+from cdmc.errors import InputError
+from cdmc.parameters import suggestion
+
+COORDINATES = {"potential": ("x", "y"), "interaction": ("r",), "log_trial": ("x", "y")}
+
+
+class Functions:
+    """Some of `potential`, `interaction` and `log_trial`."""
+
+    def __init__(self, functions: Mapping[str, Callable[..., Any]], source: str = "") -> None:
+        for role, function in functions.items():
+            if role not in COORDINATES:
+                raise InputError(f"{role!r} is no custom function. {suggestion(role, COORDINATES)}")
+            if not callable(function):
+                raise InputError(f"{role} must be a function, not {type(function).__name__}.")
+        if not functions:
+            raise InputError(f"No custom function was found. Define one of {', '.join(COORDINATES)}.")
+        self.functions = dict(sorted(functions.items()))
+        self.source = source or "\n".join(_source_of(f) for f in self.functions.values())
+        self.defaults: dict[str, Any] = {}  # every parameter, with None where it has no default
+        for role in self.functions:
+            for name, default in self._parameters(role).items():
+                if self.defaults.get(name) is None:
+                    self.defaults[name] = default
+        self._code: dict[int, Code] = {}
+
+    @classmethod
+    def from_source(cls, source: str, filename: str) -> "Functions":
+        """Run the text of a user's file, and take its functions."""
+        module = types.ModuleType("cdmc_custom")
+        module.__file__ = filename
+        try:
+            exec(compile(source, filename, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            raise InputError(_blame(f"{filename} could not be loaded", filename, error)) from None
+        for name, value in vars(module).items():
+            hint = suggestion(name.lower(), COORDINATES)
+            unused = inspect.isfunction(value) and source.count(name) == 1
+            if unused and name not in COORDINATES and hint.startswith("Did"):
+                raise InputError(f"{filename} defines {name}, which nothing uses. {hint}")
+        return cls({role: vars(module)[role] for role in COORDINATES if role in vars(module)}, source)
+
+    def code(self, particles: int) -> Code:
+        if particles not in self._code:
+            if particles == 1 and "interaction" in self.functions:
+                raise InputError("An interaction needs two particles or more. Use system = 'dot'.")
+            traces = {role: self._trace(role, particles) for role in self.functions}
+            for role, traced in traces.items():
+                self._compare_with_numbers(role, particles, traced.formula)
+            self._code[particles] = derive({r: t.formula for r, t in traces.items()}, particles)
+        return self._code[particles]
+
+    def fingerprint(self, particles: int) -> str:
+        """Changes with the arithmetic, also through a helper or a global, but not with comments."""
+        return " ".join(f"{r}:{self._trace(r, particles).digest[:16]}" for r in self.functions)
+
+    def _parameters(self, role: str) -> dict[str, Any]:
+        given = list(inspect.signature(self.functions[role]).parameters.values())
+        wanted = COORDINATES[role]
+        named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        if len(given) < len(wanted) or any(p.kind not in named for p in given[len(wanted) :]):
+            raise InputError(
+                f"Write it as {role}({', '.join(wanted)}, ...), with each further argument named."
+            )
+        return {p.name: None if p.default is p.empty else p.default for p in given[len(wanted) :]}
+
+    def _call(self, role: str, particles: int, value_of: Callable[[Any], Any]) -> Any:
+        """Call a function with each of its symbols replaced by `value_of` it."""
+        if role == "interaction":
+            places = [value_of(sp.Symbol("r", positive=True))]
+        elif role == "log_trial" and particles > 1:
+            axes = zip(*(coordinates(i) for i in range(particles)), strict=True)
+            places = [np.array([value_of(u) for u in axis]) for axis in axes]
+        else:
+            places = [value_of(u) for u in coordinates(0)]
+        values = {
+            name: particles if name == "particles" else value_of(symbol(name))
+            for name in self._parameters(role)
+        }
+        return self.functions[role](*places, **values)
+
+    def _trace(self, role: str, particles: int) -> Traced:
+        try:
+            result = self._call(role, particles, lambda name: Traced(name, str(name)))
+            if result is None:
+                raise TypeError("it returns nothing; end it with a `return`")
+            if isinstance(result, np.ndarray | list | tuple) and np.ndim(result):
+                raise TypeError("it returns several values; add them up to one")
+            traced = Traced.of(result)
+            if not isinstance(traced.formula, sp.Expr):
+                raise TypeError("it returns a test, not a number; use numpy.where(test, a, b)")
+            if traced.formula.has(sp.nan, sp.zoo, sp.oo):
+                raise ValueError("it divides by zero, or takes the logarithm of zero")
+        except Exception as error:
+            code = getattr(self.functions[role], "__code__", None)
+            filename = code.co_filename if code else ""
+            raise InputError(_blame(f"{role} has a mistake", filename, error)) from None
+        return traced
+
+    def _compare_with_numbers(self, role: str, particles: int, formula: Any) -> None:
+        """The formula must give what the function itself gives."""
+        rng, values = np.random.default_rng(0), dict[Any, float]()
+        direct = np.nan
+        # The probe's values may lie outside the function's domain; then there is nothing to compare.
+        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+            direct = self._call(role, particles, lambda u: values.setdefault(u, rng.uniform(0.5, 2)))
+        if not np.isfinite(direct):
+            return
+        if role != "log_trial" and abs(np.imag(direct)) > 1e-12 * abs(direct):
+            raise InputError(f"{role} gives a complex number. It must be real.")
+        traced = complex(formula.xreplace({u: sp.Float(v) for u, v in values.items()}))
+        if not np.isclose(traced, direct, rtol=1e-6):
+            raise InputError(
+                f"{role} gives {direct:.6g} on numbers but {traced:.6g} as a formula. It must not "
+                "be random, and must take .real and .imag of single numbers, not of arrays."
+            )
+
+
+def _source_of(function: Callable[..., Any]) -> str:
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        return f"# Python keeps no source for {getattr(function, '__name__', 'this function')}\n"
+
+
+def _blame(what: str, filename: str, error: BaseException) -> str:
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == filename]
+    place = f" ({filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{what}{place}: {type(error).__name__}: {error}"
