@@ -33,7 +33,9 @@ class Local(NamedTuple):
 
 def _vectors(packs: Array, first_row: int, walkers: int) -> Array:
     rows = packs.swapaxes(0, 1).reshape(packs.shape[1], -1)[layout.FIRST_PARTICLE :, :walkers]
-    return rows.reshape(-1, layout.PER_PARTICLE, walkers)[:, first_row : first_row + 2].swapaxes(0, 1)
+    return rows.reshape(-1, layout.PER_PARTICLE, walkers)[:, first_row : first_row + 2].swapaxes(
+        0, 1
+    )
 
 
 def _dot(a: Array, b: Array) -> Array:

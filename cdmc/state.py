@@ -8,7 +8,17 @@ import numpy as np
 
 from cdmc.kernel import random
 from cdmc.kernel.lanes import LANES
-from cdmc.kernel.layout import CLOCK, FIRST_PARTICLE, PER_PARTICLE, SUMS, Array, X, Y, pack_count, packs_at
+from cdmc.kernel.layout import (
+    CLOCK,
+    FIRST_PARTICLE,
+    PER_PARTICLE,
+    SUMS,
+    Array,
+    X,
+    Y,
+    pack_count,
+    packs_at,
+)
 from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.run_plan import Run
 

@@ -1,0 +1,1 @@
+"""Commented cluster files, usable by name: `cdmc sweep --cluster slurm`."""

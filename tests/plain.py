@@ -68,7 +68,9 @@ def step(system, r, old, weight, gauss, chance, tau, tau_eff, trial_energy, clip
     moved = r + drift(old.gradient, tau) + chi
     new = local(system, moved)
     back = moved - r + drift(new.gradient, tau)
-    accepted = chance < np.exp(2 * (new.log - old.log) + (dot(chi, chi) - dot(back, back)) / 4 / tau)
+    accepted = chance < np.exp(
+        2 * (new.log - old.log) + (dot(chi, chi) - dot(back, back)) / 4 / tau
+    )
     phase = dot(old.gradient.imag - vector_potential(system, moved), chi) - tau * new.energy.imag
 
     new = Local(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))

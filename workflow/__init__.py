@@ -1,0 +1,18 @@
+"""Sweeps of complex diffusion Monte Carlo. Importing this gives every Dataset a `.cdmc`."""
+
+from typing import TYPE_CHECKING, Any
+
+import workflow.analysis.accessor  # noqa: F401
+
+if TYPE_CHECKING:
+    from workflow.driver import sweep
+
+__all__ = ["sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "sweep":
+        raise AttributeError(f"module 'workflow' has no attribute {name!r}")
+    from workflow.driver import sweep  # on first use: analysis needs neither Numba nor a cluster
+
+    return sweep

@@ -98,7 +98,9 @@ class Emitter:
     def mark_nodes(self) -> None:
         """Make the NODE row differ whenever the sign of any real factor does."""
         for k, negative in enumerate(self.negatives):
-            self.stores.append(f"pack[NODE] += where({negative}, 1 / (n + math.sqrt({k + 2.5})), 0.0)")
+            self.stores.append(
+                f"pack[NODE] += where({negative}, 1 / (n + math.sqrt({k + 2.5})), 0.0)"
+            )
 
     def source(self) -> str:
         count = len(self.constants)

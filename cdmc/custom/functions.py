@@ -30,7 +30,9 @@ class Functions:
             if not callable(function):
                 raise InputError(f"{role} must be a function, not {type(function).__name__}.")
         if not functions:
-            raise InputError(f"No custom function was found. Define one of {', '.join(COORDINATES)}.")
+            raise InputError(
+                f"No custom function was found. Define one of {', '.join(COORDINATES)}."
+            )
         self.functions = dict(sorted(functions.items()))
         self.source = source or "\n".join(_source_of(f) for f in self.functions.values())
         self.defaults: dict[str, Any] = {}  # every parameter, with None where it has no default
@@ -54,7 +56,9 @@ class Functions:
             unused = inspect.isfunction(value) and source.count(name) == 1
             if unused and name not in COORDINATES and hint.startswith("Did"):
                 raise InputError(f"{filename} defines {name}, which nothing uses. {hint}")
-        return cls({role: vars(module)[role] for role in COORDINATES if role in vars(module)}, source)
+        return cls(
+            {role: vars(module)[role] for role in COORDINATES if role in vars(module)}, source
+        )
 
     def code(self, particles: int) -> Code:
         if particles not in self._code:
@@ -119,7 +123,9 @@ class Functions:
         direct = np.nan
         # The probe's values may lie outside the function's domain; then there is nothing to compare.
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            direct = self._call(role, particles, lambda u: values.setdefault(u, rng.uniform(0.5, 2)))
+            direct = self._call(
+                role, particles, lambda u: values.setdefault(u, rng.uniform(0.5, 2))
+            )
         if not np.isfinite(direct):
             return
         if role != "log_trial" and abs(np.imag(direct)) > 1e-12 * abs(direct):

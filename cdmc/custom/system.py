@@ -75,7 +75,9 @@ class Custom:
         if release:
             self._base.check_single_valued()
             if self._code.replaces_trial:
-                extent.reach(self.guide_terms(), self.particles, "The release's guide for log_trial")
+                extent.reach(
+                    self.guide_terms(), self.particles, "The release's guide for log_trial"
+                )
 
     def trial_terms(self) -> list[Term]:
         if not self._code.replaces_trial:

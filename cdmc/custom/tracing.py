@@ -43,8 +43,8 @@ _OPERATORS = {
 }  # fmt: skip
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, f"__{short}__") for name, short in _OPERATORS.items()},
-    **{n: getattr(sp, n) for n in "exp log sqrt sin cos tan sinh cosh tanh sign".split()},
-    **{f"arc{n}": getattr(sp, f"a{n}") for n in "sin cos tan tan2 sinh cosh tanh".split()},
+    **{n: getattr(sp, n) for n in ["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign"]},
+    **{f"arc{n}": getattr(sp, f"a{n}") for n in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]},
     "negative": operator.neg,
     "positive": operator.pos,
     "float_power": operator.pow,
@@ -83,7 +83,9 @@ class Traced:
         if isinstance(value, Traced):
             return value
         if not isinstance(value, numbers.Complex) or not np.isfinite(complex(value)):
-            raise Untraceable(f"got {type(value).__name__} {value!r:.40} in place of a finite number")
+            raise Untraceable(
+                f"got {type(value).__name__} {value!r:.40} in place of a finite number"
+            )
         z = complex(value)
         return cls(_exact(z.real) + sp.I * _exact(z.imag), repr(z))
 

@@ -253,7 +253,9 @@ def count(_: Any, mask: Any) -> Any:
     """In how many lanes the mask is true."""
 
     def emit(builder: Any, value: Any) -> Any:
-        return builder.zext(builder.ctpop(builder.bitcast(value, ir.IntType(LANES))), ir.IntType(64))
+        return builder.zext(
+            builder.ctpop(builder.bitcast(value, ir.IntType(LANES))), ir.IntType(64)
+        )
 
     return _operation(types.int64, (MASK,), emit, (mask,))
 

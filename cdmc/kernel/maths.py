@@ -3,7 +3,19 @@
 import math
 
 from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import LANES, Lanes, absolute, bits, count, fma, from_bits, polynomial, rint, single, where
+from cdmc.kernel.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    bits,
+    count,
+    fma,
+    from_bits,
+    polynomial,
+    rint,
+    single,
+    where,
+)
 
 # Adding this rounds to an integer, which then sits in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52

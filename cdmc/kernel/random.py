@@ -5,7 +5,17 @@ no generator state to save and no two uses can overlap.
 """
 
 from cdmc.kernel.jit import entry, inlined
-from cdmc.kernel.lanes import LANES, Lanes, pack_at, counting_from, double, fma, low_half, single, sqrt
+from cdmc.kernel.lanes import (
+    LANES,
+    Lanes,
+    counting_from,
+    double,
+    fma,
+    low_half,
+    pack_at,
+    single,
+    sqrt,
+)
 from cdmc.kernel.layout import TILE, Array
 from cdmc.kernel.maths import log_single, sincos_single
 
@@ -49,7 +59,9 @@ def noise(a: Lanes, b: Lanes, width: float) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def draw(tile: Array, particles: int, width: float, key: int, counter: tuple[int, int, int]) -> None:
+def draw(
+    tile: Array, particles: int, width: float, key: int, counter: tuple[int, int, int]
+) -> None:
     """Fill three rows for each particle of a tile with `noise`."""
     first, second = pack_at(tile, 0), pack_at(tile, 1)
     for i in range(particles):

@@ -7,7 +7,19 @@ from cdmc.kernel.comb import comb
 from cdmc.kernel.histogram import cell
 from cdmc.kernel.jit import entry, inlined, internal
 from cdmc.kernel.lanes import LANES, Pack, pack_at, spread, total, where
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, TILE, WEIGHT, Array, Record, Terms, X, Y
+from cdmc.kernel.layout import (
+    ENERGY,
+    ENERGY_IMAG,
+    LOG,
+    PHASE,
+    TILE,
+    WEIGHT,
+    Array,
+    Record,
+    Terms,
+    X,
+    Y,
+)
 from cdmc.kernel.maths import exp_saturating, sincos
 from cdmc.kernel.move import Scratch, choose, copy, metropolis, propose, refresh, tile_at
 from cdmc.kernel.terms import evaluate, rows_of

@@ -1,0 +1,75 @@
+"""`cdmc sweep` and `cdmc submit`."""
+
+import json
+import time
+from argparse import Namespace
+from pathlib import Path
+
+from cdmc.errors import InputError
+from cdmc_cli.inspect import print_results
+from workflow.clusters import Cluster, choose_cluster, driver_job, jobs
+from workflow.clusters.batch import Batch
+from workflow.driver import run_sweep
+from workflow.estimate import estimate
+from workflow.interrupt import Stopped
+from workflow.progress import announcing_compilation, say
+from workflow.spec import Spec, load_spec
+from workflow.store import paths, reader
+from workflow.store.writer import holds_something, planned_layout
+
+
+def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
+    store, source = Path(arguments.output).expanduser().resolve(), arguments.spec
+    if source is None and not arguments.flags and holds_something(paths.current(store)):
+        stored = reader.attributes(paths.current(store))
+        if "custom_source" in stored:
+            raise InputError(
+                f"{store} needs its custom file: a store's code is never run. Give the spec."
+            )
+        source = json.loads(stored["spec"])
+    cluster = choose_cluster(None, arguments.cluster, arguments.workers, arguments.dashboard)
+    return load_spec(source, arguments.flags), store, cluster
+
+
+def sweep(arguments: Namespace) -> bool:
+    with announcing_compilation():
+        spec, store, cluster = _prepare(arguments)
+        if arguments.dry_run:
+            print(f"{estimate(spec, store)}\nWorkers: {cluster.describe()}")
+            return False
+        if arguments.hand_over_at is None:
+            run_sweep(spec, store, cluster, arguments.retry_failed)
+        elif not _sweep_as_job(arguments, spec, store, cluster):
+            return False
+    return print_results(store)
+
+
+def _sweep_as_job(arguments: Namespace, spec: Spec, store: Path, cluster: Cluster) -> bool:
+    """Returns whether the sweep has ended, rather than been handed to a successor."""
+    with driver_job.stopping_after(max(arguments.hand_over_at - time.time(), 5)) as expired:
+        try:
+            run_sweep(spec, store, cluster, arguments.retry_failed)
+        except Stopped:
+            if not expired.is_set() or not isinstance(cluster, Batch):
+                raise
+        else:
+            return True
+    own = arguments.argv[3:]  # after `sweep --hand-over-at TIME`
+    say(f"This job's time is nearly up. Job {driver_job.submit(cluster.config, own)} will go on.")
+    return False
+
+
+def submit(arguments: Namespace) -> bool:
+    with announcing_compilation():
+        spec, store, cluster = _prepare(arguments)
+    if not isinstance(cluster, Batch):
+        raise InputError("`cdmc submit` needs a batch system in --cluster. Use `cdmc sweep` here.")
+    own = [word for word in arguments.argv[1:] if word != "--dry-run"]
+    if arguments.dry_run:
+        _, script = driver_job.job_and_script(cluster.config, own)
+        print(f"{estimate(spec, store)}\nDriver:\n\n{script}\nWorkers: {cluster.describe()}")
+        return False
+    planned_layout(store, spec)  # refuse now what the job would refuse after its wait
+    print(f"Submitted job {driver_job.submit(cluster.config, own)}")
+    say(f"Its log will be in {jobs.log_directory(cluster.config)}. Follow it with `cdmc status`.")
+    return False

@@ -1,0 +1,65 @@
+"""`cdmc status`, `cdmc analyze` and `cdmc report`. They work while a sweep is running."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from cdmc.errors import InputError
+from cdmc.parameters import Parameter
+from workflow.analysis.summary import Summary, summarise
+from workflow.report import status as run_status
+from workflow.report import table
+from workflow.store import reader
+
+_POINTS = Parameter(6, "points with figures", whole=True, least=0, most=1000)
+
+
+def print_results(
+    store: Path, form: Callable[[Summary], str] = table.as_table, **options: Any
+) -> bool:
+    """Returns whether some run has failed."""
+
+    def look(ds: xr.Dataset) -> tuple[Summary, list[str]]:
+        return summarise(ds, **options), run_status.failures(ds, most=5)
+
+    summary, failures = reader.read(store, look)
+    print(form(summary))
+    for line in failures:
+        print(f"Failed: {line}", file=sys.stderr)
+    return bool(failures)
+
+
+def status(arguments: Namespace) -> bool:
+    text, count = reader.read(
+        arguments.store, lambda ds: (run_status.as_text(ds), run_status.counts(ds))
+    )
+    print(text)
+    return count["failed"] > 0
+
+
+def analyze(arguments: Namespace) -> bool:
+    form = table.as_json if arguments.json else table.as_csv if arguments.csv else table.as_table
+    options = {key: getattr(arguments, key) for key in ("estimator", "units", "fit", "warmup")}
+    return print_results(arguments.store, form, **options)
+
+
+def report(arguments: Namespace) -> bool:
+    from workflow.report.page import render  # only this command needs Matplotlib
+
+    output, points = Path(arguments.output), _POINTS.check("points", arguments.points)
+    if output.exists() and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{output} holds something else. Give the report a name that ends in .html."
+        )
+    title = Path(arguments.store).resolve().name
+    page, count = reader.read(
+        arguments.store, lambda ds: (render(ds, title, points), run_status.counts(ds))
+    )
+    output.parent.mkdir(parents=True, exist_ok=True)
+    output.write_text(page, encoding="utf-8", errors="replace")
+    print(output)
+    return count["failed"] > 0

@@ -1,0 +1,143 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from cdmc import __version__
+from cdmc.errors import InputError
+
+_OWN_VALUE_FLAGS = ("--output", "--workers", "--cluster", "--hand-over-at")
+_SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json")
+_TAKES_SPEC = ("sweep", "submit", "run")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    """Spec keys come back in `flags`, unchecked: a custom file may define any of them."""
+    flags: dict[str, str] = {}
+    rest = argv
+    if argv and argv[0] in _TAKES_SPEC:
+        flags, rest = _split_spec_flags(argv)
+    parser = _build(with_keys=bool(argv[1:]) and bool({"-h", "--help"} & {*rest}))
+    return parser.parse_args(rest or ["--help"], argparse.Namespace(flags=flags, argv=argv))
+
+
+def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
+    flags, rest, words = {}, [], iter(argv)
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not re.fullmatch(r"--.+", name) or name in _SWITCHES + _OWN_VALUE_FLAGS:
+            rest.append(word)
+            continue
+        value = value if equals else next(words, "--")  # which may begin with a minus: --m -2,2
+        if value.startswith("--") or value == "-o":
+            from cdmc.parameters import suggestion
+
+            hint = suggestion(name, _SWITCHES) if name.count("-") > 2 or len(name) > 8 else ""
+            hint = hint if hint.startswith("Did") else f"See `cdmc {argv[0]} --help`."
+            raise InputError(f"{name} is unknown, or lacks its value. {hint}")
+        if name[2:] in flags:
+            raise InputError(f"{name} is given twice. For several values write {name} 1,2.")
+        flags[name[2:]] = value
+    return flags, rest
+
+
+def _build(with_keys: bool) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cdmc",
+        description="Complex diffusion Monte Carlo for 2D particles in a magnetic field.",
+        epilog="Exit status: 0 success, 1 some runs failed, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"cdmc-sweep {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        sub: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(handler=(module, name))
+        if name in _TAKES_SPEC:
+            sub.add_argument(
+                "spec", nargs="?", metavar="SPEC", help="a TOML file; flags override it"
+            )
+            if with_keys:
+                _document_keys(sub)
+        elif module == "inspect":
+            sub.add_argument("store", metavar="STORE")
+        return sub
+
+    sweep = command("sweep", "compute", "run a grid of points; or resume it, or extend it")
+    _sweep_options(sweep, needs_cluster=False)
+    sweep.add_argument("--hand-over-at", type=float, help=argparse.SUPPRESS)
+
+    run = command("run", "single", "run one point, with no cluster and no store")
+    run.add_argument("--json", action="store_true", help="print JSON")
+
+    init = command("init", "write", "write a commented spec, or a cluster file, to edit")
+    init.add_argument("path", nargs="?", metavar="FILE", help="the same as -o")
+    init.add_argument(
+        "-o", "--output", metavar="FILE", help="default: sweep.toml or NAME.yaml; - prints"
+    )
+    init.add_argument("--system", default="electron", help="electron or dot")
+    init.add_argument("--cluster", metavar="NAME", help="local, slurm, pbs, sge, lsf or htcondor")
+
+    command("status", "inspect", "count done, failed and missing runs")
+
+    analyze = command("analyze", "inspect", "print τ→0 energies with error bars and flags")
+    form = analyze.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="a list with one object for each point")
+    form.add_argument("--csv", action="store_true", help="one row for each point")
+    analyze.add_argument("--estimator", default="complex", help="complex (default) or fixed_phase")
+    analyze.add_argument("--units", default="natural", help="natural (ħω_H/2, default) or hartree")
+    analyze.add_argument("--fit", default="auto", help="auto (default), linear or quadratic")
+    analyze.add_argument("--warmup", metavar="BLOCKS", help="in place of the spec's")
+
+    report = command("report", "inspect", "write the table, flags and figures to one HTML file")
+    report.add_argument("-o", "--output", required=True, metavar="FILE.html")
+    report.add_argument("--points", default=6, metavar="N", help="points with figures (default 6)")
+
+    paper = command("paper", "write", "draw the six figures of the original paper")
+    paper.add_argument("-o", "--output", required=True, metavar="DIR")
+    paper.add_argument("--seed", default=1)
+
+    submit = command("submit", "compute", "queue the sweep's driver itself as a batch job")
+    _sweep_options(submit, needs_cluster=True)
+    return parser
+
+
+def _sweep_options(sub: argparse.ArgumentParser, needs_cluster: bool) -> None:
+    add = sub.add_argument
+    add("-o", "--output", required=True, metavar="STORE", help="the Zarr store")
+    add("--workers", metavar="N", help="local cores (default: all), or the most batch jobs")
+    add(
+        "--cluster",
+        required=needs_cluster,
+        metavar="NAME|FILE|ADDRESS",
+        help="local, slurm, pbs, sge, lsf or htcondor; a cluster file; "
+        "or a running scheduler's address or scheduler file",
+    )
+    add("--dry-run", action="store_true", help="show the job script and the cost; change nothing")
+    add("--retry-failed", action="store_true", help="run failed runs again")
+    add("--dashboard", action="store_true", help="serve Dask's dashboard on loopback")
+
+
+def _document_keys(sub: argparse.ArgumentParser) -> None:
+    from workflow.spec import keys
+
+    group = sub.add_argument_group(
+        "spec keys", "A grid key takes a number, a list (0.04,0.02) or a range (start:stop:num)."
+    )
+    for name, rule in keys.all_rules().items():
+        default = "" if rule.default is None else f" (default {rule.default})"
+        if name == "tau" and not sub.prog.endswith("run"):
+            default = f" (default {','.join(map(str, keys.DEFAULT_TAUS))})"
+        metavar = "|".join(rule.choices) or "X"
+        group.add_argument(
+            f"--{name.replace('_', '-')}", metavar=metavar, help=rule.meaning + default
+        )

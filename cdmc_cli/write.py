@@ -1,0 +1,44 @@
+"""`cdmc init` and `cdmc paper`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from cdmc.errors import InputError
+from cdmc.parameters import choose
+from workflow.progress import announcing_compilation
+from workflow.spec import keys
+from workflow.spec.template import template
+
+
+def init(arguments: Namespace) -> bool:
+    if arguments.cluster:
+        from workflow.clusters import config
+
+        name = choose("cluster", arguments.cluster, config.SCHEDULERS)
+        text, default = config.template(name), f"{name}.yaml"
+    else:
+        text, default = template(keys.SYSTEM.check("system", arguments.system)), "sweep.toml"
+    path = Path(arguments.output or arguments.path or default)
+    if path == Path("-"):
+        print(text, end="")
+        return False
+    if path.exists():
+        raise InputError(f"{path} already exists. Choose another name with -o, or remove it.")
+    path.write_text(text, encoding="utf-8")
+    print(path)
+    return False
+
+
+def paper(arguments: Namespace) -> bool:
+    from workflow.report.paper import figures
+
+    folder, seed = Path(arguments.output), keys.SHARED["seed"].check("seed", arguments.seed)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Choose another path.")
+    with announcing_compilation():
+        drawn = figures(seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, figure in enumerate(drawn, 1):
+        figure.savefig(folder / f"figure{number}.png", dpi=150)
+        print(folder / f"figure{number}.png")
+    return False

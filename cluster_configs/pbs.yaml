@@ -1,0 +1,24 @@
+# Workers as PBS jobs. Edit a copy: cdmc init --cluster pbs -o cluster.yaml
+# Then: cdmc sweep SPEC -o STORE --cluster cluster.yaml [--dry-run], or cdmc submit ...
+scheduler: pbs
+workers: 10               # the most jobs at once; fewer when there is less work
+cores: 1                  # for each job; one run uses one core
+memory: 2GB               # for each job
+walltime: 01:00:00        # a job that reaches it is replaced
+# queue: workq
+# account: my-project
+# resource_spec: nodes=1:ppn=1,mem=2gb    # for Torque; the default is PBS Pro's select=
+# job_extra_directives:
+#   - -m n
+# job_script_prologue:    # shell lines before the worker starts
+#   - module load python
+
+# For `cdmc submit`. The driver queues its own successor before its time is up.
+# driver_walltime: 12:00:00
+# driver_memory: 2GB
+
+# Workers must see this folder (for the TLS keys) and this Python, but not the store.
+log_directory: cdmc-logs
+# python: /path/to/venv/bin/python
+# interface: ib0          # the network between driver and workers; or host: NAME, the driver's
+tls: true

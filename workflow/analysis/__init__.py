@@ -1,0 +1,1 @@
+"""From a Dataset, and nothing else, to energies, error bars and flags."""

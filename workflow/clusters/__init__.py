@@ -1,0 +1,53 @@
+"""Where runs are computed: local threads or processes, batch jobs, or a running Dask scheduler."""
+
+import os
+import re
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from cdmc.errors import InputError
+from workflow.clusters.batch import Batch
+from workflow.clusters.config import WORKERS, read_config
+from workflow.clusters.local import Attached, Borrowed, Local
+from workflow.clusters.pool import Pool
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Cluster(Protocol):
+    def start(self) -> AbstractContextManager[Pool]: ...
+
+    def describe(self) -> str:
+        """What a dry run shows."""
+
+
+def choose_cluster(
+    client: "Client | None" = None,
+    cluster: str | os.PathLike[str] | None = None,
+    workers: int | str | None = None,
+    dashboard: bool = False,
+) -> Cluster:
+    """Check the choice. Nothing is started yet."""
+    count = WORKERS.check("workers", workers)
+    if client is not None:
+        if cluster is not None or count:
+            raise InputError("A client brings its own workers. Leave out cluster and workers.")
+        return Borrowed(client)
+    if cluster is None:
+        return Local(count, processes=False, dashboard=dashboard)
+
+    name = os.fspath(cluster)
+    if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", name) or Path(name).suffix.lower() == ".json":
+        if count or dashboard:
+            raise InputError(
+                "A running scheduler has its own workers and dashboard. Drop that flag."
+            )
+        return Attached(name)
+    config = read_config(name)
+    config = replace(config, workers=count or config.workers)
+    if config.scheduler == "local":
+        return Local(config.workers, processes=True, dashboard=dashboard, tls=config.tls)
+    return Batch(config, dashboard)

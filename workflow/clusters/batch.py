@@ -1,0 +1,199 @@
+"""Workers as batch jobs: as many as there is work for, replaced when lost, released at the end.
+
+Dask's own adaptive scaling hides a rejected submission in a log, and waits for ever for a job that
+ended before it connected. So the jobs are tended here.
+"""
+
+import math
+import shlex
+import socket
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Security
+
+from cdmc.errors import InputError
+from workflow.clusters import jobs
+from workflow.clusters.config import Config
+from workflow.clusters.pool import Pool, own_scheduler
+from workflow.progress import say
+
+_DEFAULT_JOBS = 10
+_RESTART_SECONDS = 30.0  # a worker that crashed is restarted inside its job; wait that long
+_IDLE_SECONDS = 20.0
+_MOST_FALSE_STARTS = 3  # rounds of jobs that end without ever connecting
+_SUBMISSIONS_AT_ONCE = 10
+_KEY_FILES = {"ca_file": "--tls-ca-file", "cert": "--tls-cert", "key": "--tls-key"}
+
+
+@dataclass
+class Batch:
+    config: Config
+    dashboard: bool
+
+    @property
+    def lifetime(self) -> int:
+        """Workers leave a little before their walltime, so that Dask does not blame their tasks."""
+        walltime = self.config.walltime
+        return self.config.lifetime or math.ceil(walltime - min(60, walltime / 5))
+
+    def worker(self, address: str, name: str, keys: Path) -> Any:
+        config = self.config
+        extra = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        extra += ["--lifetime", f"{self.lifetime}s"]
+        for file, flag in _KEY_FILES.items() if config.tls else ():
+            extra += [flag, shlex.quote(str(keys / file))]
+        return jobs.make_job(
+            config,
+            "cdmc-worker",
+            config.walltime,
+            scheduler=address,
+            name=name,
+            interface=config.interface,
+            protocol="tls" if config.tls else "tcp",
+            worker_extra_args=extra,
+        )
+
+    def example(self) -> Any:
+        address = f"{'tls' if self.config.tls else 'tcp'}://DRIVER:PORT"
+        return self.worker(address, "cdmc-0", jobs.log_directory(self.config) / ".tls")
+
+    def describe(self) -> str:
+        count = self.config.workers or _DEFAULT_JOBS
+        return f"up to {count} {self.config.scheduler} jobs like this:\n\n{jobs.script(self.example())}"
+
+    @contextmanager
+    def start(self) -> Iterator[Pool]:
+        config, folder = self.config, jobs.make_log_directory(self.config)
+        security = Security.temporary() if config.tls else None
+        host = None if config.interface else config.host or socket.gethostname()
+        with (
+            tempfile.TemporaryDirectory(prefix=".tls-", dir=folder) as keys,  # for this user only
+            own_scheduler(
+                self.dashboard,
+                n_workers=0,
+                host=host,
+                interface=config.interface,
+                protocol="tls://" if config.tls else "tcp://",
+                security=security,
+            ) as (cluster, client),
+        ):
+            for file in _KEY_FILES if security else ():
+                Path(keys, file).write_text(security.get_tls_config_for_role("worker")[file])
+            pool = BatchPool(client, self, cluster.scheduler_address, Path(keys))
+            try:
+                yield pool
+            finally:
+                pool.release(list(pool.jobs))
+
+
+@dataclass
+class _Job:
+    id: str
+    last_seen: float | None = None  # when a worker of it was last connected
+
+
+class BatchPool(Pool):
+    def __init__(self, client: Client, batch: Batch, address: str, keys: Path) -> None:
+        self.batch, self.address, self.keys = batch, address, keys
+        self.lifetime = batch.lifetime
+        self.most_jobs, self.cores = (
+            batch.config.workers or _DEFAULT_JOBS,
+            batch.config.job["cores"],
+        )
+        self.folder = jobs.log_directory(batch.config)
+        self.advice = (
+            f"The jobs may be queued. If they run, read their logs in {self.folder}, and check "
+            f"that they can reach {address} (set interface or host in the cluster file)."
+        )
+        self.jobs: dict[str, _Job] = {}
+        self._ever_connected = False
+        self._false_starts = 0
+        self._needed_at = self._next_query = self._next_submit = time.monotonic()
+        super().__init__(client)
+
+    def adapt(self, tasks: int, workers: dict[str, int]) -> None:
+        self.threads, now = self.most_jobs * self.cores, time.monotonic()
+        busy = self._look(now)
+        self._drop_lost(now, absent=[name for name in self.jobs if name not in busy])
+
+        needed = min(self.most_jobs, math.ceil(tasks / self.cores))
+        if needed >= len(self.jobs):
+            self._needed_at = now
+        elif now - self._needed_at > _IDLE_SECONDS:
+            spare = sorted((n for n in self.jobs if not busy.get(n)), key=lambda n: n in busy)
+            self.release(spare[: len(self.jobs) - needed])
+        for _ in range(min(needed - len(self.jobs), _SUBMISSIONS_AT_ONCE)):
+            if now >= self._next_submit:
+                self._submit_job(now)
+
+    def release(self, names: list[str]) -> None:
+        jobs.cancel(self.batch.example(), [self.jobs.pop(name).id for name in names])
+
+    def _look(self, now: float) -> dict[str, bool]:
+        """The jobs that are connected, and whether each has work."""
+        busy: dict[str, bool] = {}
+        for worker, processing in self.client.run_on_scheduler(_workers).items():
+            name = "-".join(worker.split("-")[:2])  # a job's processes add -0, -1, ...
+            if name in self.jobs:
+                busy[name] = busy.get(name, False) or processing
+                self.jobs[name].last_seen = now
+                self._ever_connected, self._false_starts = True, 0
+        return busy
+
+    def _drop_lost(self, now: float, absent: list[str]) -> None:
+        queued = self._queued(now) if absent else None
+        lost = []
+        for name in absent:
+            job = self.jobs[name]
+            gone = queued is not None and job.id not in queued
+            if gone or (job.last_seen and now - job.last_seen > _RESTART_SECONDS):
+                lost.append(name)
+                self._false_starts += job.last_seen is None
+        self.release(lost)
+        if self._false_starts >= _MOST_FALSE_STARTS * max(1, len(lost) + len(self.jobs)):
+            raise InputError(
+                f"No worker has arrived: {self._false_starts} jobs in a row ended without "
+                f"connecting. Their logs are in {self.folder}. {self._last_words()}"
+            )
+
+    def _queued(self, now: float) -> set[str] | None:
+        """The ids of our pending and running jobs, where the scheduler can be asked."""
+        if self.batch.config.scheduler != "slurm" or now < self._next_query:
+            return None
+        newest = max(job.last_seen or 0 for job in self.jobs.values())
+        waiting_only = all(job.last_seen in (None, newest) for job in self.jobs.values())
+        quiet = now - self._next_submit if waiting_only else 0
+        self._next_query = now + min(2 + quiet / 5, 60)  # spare the controller in a long wait
+        done = jobs.call(["squeue", "--noheader", "--format=%i", "--name=cdmc-worker", "--me"])
+        return set(done.stdout.split()) if done.returncode == 0 else None
+
+    def _submit_job(self, now: float) -> None:
+        name = f"cdmc-{uuid.uuid4().hex[:8]}"
+        job = self.batch.worker(self.address, name, self.keys)
+        try:
+            self.jobs[name] = _Job(jobs.submit(job, jobs.script(job), self.folder))
+            self._next_submit = now
+        except InputError as error:
+            if not (self.jobs or self._ever_connected):
+                raise
+            # The same script was accepted before: a job limit, or a controller that is busy.
+            self._next_submit = now + 60
+            say(f"Going on with {len(self.jobs)} jobs, and trying again in a minute. {error}")
+
+    def _last_words(self) -> str:
+        logs = [path for path in self.folder.glob("cdmc-worker*") if path.stat().st_size]
+        if not logs:
+            return "They are empty."
+        text = max(logs, key=lambda path: path.stat().st_mtime).read_text(errors="replace")
+        return "The newest ends:\n" + "\n".join(text.splitlines()[-5:])
+
+
+def _workers(dask_scheduler: Any) -> dict[str, bool]:
+    return {str(w.name): bool(w.processing) for w in dask_scheduler.workers.values()}

@@ -1,0 +1,87 @@
+"""Clusters that need no batch system: this machine's cores, or a scheduler that already runs."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from cdmc.errors import InputError
+from workflow.clusters.pool import Pool, own_scheduler
+from workflow.progress import say
+from workflow.text import read_text
+
+
+@dataclass
+class Local:
+    workers: int | None
+    processes: bool  # the kernel releases the GIL, so threads are as fast and need no port
+    dashboard: bool
+    tls: bool = True
+
+    def describe(self) -> str:
+        return f"{self.workers or CPU_COUNT} local {'processes' if self.processes else 'threads'}"
+
+    @contextmanager
+    def start(self) -> Iterator[Pool]:
+        count = self.workers or CPU_COUNT
+        options: dict[str, Any] = {"n_workers": 1, "threads_per_worker": count}
+        if self.processes:
+            options = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1"}
+            options |= {"security": True, "protocol": "tls://"} if self.tls else {}
+        with own_scheduler(
+            self.dashboard,
+            processes=self.processes,
+            memory_limit=0,  # Dask would pause a worker that holds one large run, for ever
+            worker_dashboard_address="127.0.0.1:0" if self.dashboard else None,
+            **options,
+        ) as (_, client):
+            yield Pool(client)
+
+
+@dataclass
+class Borrowed:
+    client: Client
+
+    def describe(self) -> str:
+        return "the caller's client"
+
+    @contextmanager
+    def start(self) -> Iterator[Pool]:
+        yield Pool(self.client)
+
+
+class Attached:
+    """A running scheduler, from its address or its scheduler file. It is left running."""
+
+    def __init__(self, where: str) -> None:
+        self.address = where
+        if where.lower().endswith(".json"):
+            text = read_text(Path(where), "scheduler file")
+            try:
+                self.address = str(json.loads(text)["address"])
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{where} is not a scheduler file. `dask scheduler --scheduler-file` writes one."
+                ) from None
+
+    def describe(self) -> str:
+        return f"the scheduler at {self.address}"
+
+    @contextmanager
+    def start(self) -> Iterator[Pool]:
+        try:
+            client = Client(self.address, timeout=10, set_as_default=False)
+        except Exception as error:
+            raise InputError(
+                f"Cannot connect to a Dask scheduler at {self.address}: {error}. Check the address "
+                "and, for tls://, the certificates under distributed.comm.tls in Dask's settings."
+            ) from None
+        with client:
+            if not str(client.scheduler and client.scheduler.address).startswith("tls://"):
+                say(f"The connection to {self.address} is not encrypted: it does not use TLS.")
+            yield Pool(client)

@@ -1,0 +1,106 @@
+"""The workers of a sweep, as the dispatcher sees them."""
+
+import asyncio
+import concurrent.futures as futures
+import importlib.util
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster
+from distributed.comm.inproc import global_manager
+
+from cdmc.errors import InputError
+from workflow.progress import say
+
+_LOOK_SECONDS = 1.0
+FIRST_NOTE_SECONDS, _NEXT_NOTE_SECONDS = 20.0, 600.0
+
+
+class Pool:
+    lifetime = math.inf  # of a worker, in seconds
+    advice = "Check that workers are running and can reach the scheduler."
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.threads = 1  # that are there, or are expected
+        self._next_look = 0.0
+        self._next_note = time.monotonic() + FIRST_NOTE_SECONDS
+        self.tend(0)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
+        """A future that is done once the result has reached this process."""
+
+        async def fetch(task: Any) -> Any:
+            return await task
+
+        try:
+            task = self.client.submit(function, *arguments, pure=False)
+        except Exception as error:
+            raise self.broken(error) from None
+        loop: Any = self.client.loop
+        return asyncio.run_coroutine_threadsafe(fetch(task), loop.asyncio_loop)
+
+    def tend(self, tasks: int) -> None:
+        """Called often, with the number of tasks in flight."""
+        if (now := time.monotonic()) < self._next_look:
+            return
+        self._next_look = now + _LOOK_SECONDS
+        try:
+            workers = self.client.nthreads()
+        except Exception as error:
+            raise self.broken(error) from None
+        self.adapt(tasks, workers)
+        if workers:
+            self._next_note = now + FIRST_NOTE_SECONDS
+        elif now > self._next_note:
+            self._next_note = now + _NEXT_NOTE_SECONDS
+            say(f"No worker has arrived yet; still waiting. {self.advice}")
+
+    def adapt(self, tasks: int, workers: dict[str, int]) -> None:
+        self.threads = max(1, sum(workers.values()))
+
+    def broken(self, error: Exception) -> InputError:
+        cause = error.__cause__ or error
+        return InputError(
+            f"The cluster could not run a task ({type(cause).__name__}: {str(cause)[:300]}). "
+            "Check that the scheduler is up, and that it and the workers have this version of "
+            "cdmc-sweep. Finished work is saved: run the same command again."
+        )
+
+
+@contextmanager
+def own_scheduler(dashboard: bool, **options: Any) -> Iterator[tuple[Any, Client]]:
+    """A scheduler in this process. Its web server is closed unless asked for, then on loopback."""
+    if dashboard and importlib.util.find_spec("bokeh") is None:
+        raise InputError("The dashboard needs Bokeh: pip install bokeh.")
+    # Dask would name in-process addresses after the route to a public host.
+    global_manager._ip = global_manager._ip or "127.0.0.1"
+    quiet: dict[str, Any] = {"distributed.worker.profile.enabled": dashboard}
+    if not dashboard:
+        quiet["distributed.scheduler.http.routes"] = []
+    with dask.config.set(quiet):
+        try:
+            cluster: Any = LocalCluster(
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": dashboard},
+                silence_logs=logging.CRITICAL,
+                **options,
+            )
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"The Dask scheduler could not start: {error.__cause__ or error}. "
+                "Check host and interface in the cluster file."
+            ) from None
+        with cluster, Client(cluster, set_as_default=False) as client:
+            nodes = list(cluster.workers.values()) + ([] if dashboard else [cluster.scheduler])
+            for node in nodes:
+                if hasattr(node, "http_server"):
+                    cluster.loop.add_callback(node.http_server.stop)
+            if dashboard:
+                say(f"Dashboard: http://127.0.0.1:{cluster.scheduler.http_server.port}/status")
+            yield cluster, client

@@ -1,0 +1,151 @@
+"""Keep a cluster busy with segments of runs, and save each one as it comes back."""
+
+import concurrent.futures as futures
+import math
+import pickle
+import time
+import uuid
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from distributed import KilledWorker
+
+from cdmc.errors import InputError
+from cdmc.run_plan import Run
+from cdmc.statistics import Array
+from workflow import tasks
+from workflow.clusters.pool import Pool
+from workflow.interrupt import Interrupt
+from workflow.progress import Progress
+from workflow.store.arrays import Cell
+from workflow.store.writer import Writer
+
+_BATCH_SECONDS = 0.1  # tiny runs share a task up to this cost, since a task costs about 5 ms
+_RUN_OVERHEAD_SECONDS = 0.003
+_SORTED_TOGETHER = 256  # longest first within so many neighbours, which share the store's chunks
+_PUBLISH_SECONDS = 2.0
+_KILLER = (
+    "Its worker died every time that this run was tried, also when it ran alone. "
+    "Give the workers more memory, then use --retry-failed."
+)
+
+
+@dataclass(slots=True)
+class Pending:
+    cell: Cell
+    run: Run
+    blocks: int
+    progress: float
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.blocks - self.progress) * self.run.seconds_per_block + _RUN_OVERHEAD_SECONDS
+
+
+def find_pending(writer: Writer, wanted: Array) -> list[Pending]:
+    """The runs that have fewer blocks than wanted, each from its checkpoint."""
+    done, journal, pending = writer.blocks_done(), writer.journal, []
+    for cell in map(tuple, np.argwhere(wanted > done).tolist()):
+        run = writer.spec.run_at(writer.layout.values_at(cell))
+        checkpoint, progress = journal.checkpoint(run.name), 0.0
+        if checkpoint and checkpoint.first <= done[cell] and journal.state(run.name):
+            progress = checkpoint.progress
+        elif checkpoint:  # it does not join up with what the arrays hold
+            journal.forget(run.name)
+        pending.append(Pending(cell, run, max(int(wanted[cell]), math.ceil(progress)), progress))
+    return [
+        item
+        for start in range(0, len(pending), _SORTED_TOGETHER)
+        for item in sorted(pending[start : start + _SORTED_TOGETHER], key=lambda p: -p.seconds_left)
+    ]
+
+
+class Dispatcher:
+    """A bounded window of tasks. Runs whose worker died are tried again alone, at the end."""
+
+    def __init__(
+        self, writer: Writer, pool: Pool, progress: Progress, interrupt: Interrupt
+    ) -> None:
+        self.writer, self.pool, self.progress, self.interrupt = writer, pool, progress, interrupt
+        self.token = uuid.uuid4().hex
+        self.seconds = min(writer.spec.segment_seconds, pool.lifetime / 10)
+        self.waiting: deque[Pending] = deque()
+        self.suspects: deque[Pending] = deque()
+        self.flying: dict[futures.Future[list[tasks.Outcome]], list[Pending]] = {}
+        self.alone = False  # whether the one task in flight is a suspect
+
+    def run(self, pending: list[Pending]) -> None:
+        self.waiting.extend(pending)
+        self.progress.add(len(pending), sum(item.seconds_left for item in pending))
+        next_publish = time.monotonic() + _PUBLISH_SECONDS / 4
+        try:
+            while (self.waiting or self.suspects or self.flying) and not self.interrupt.signal:
+                self._submit()
+                self.pool.tend(len(self.flying))
+                self._collect(timeout=0.2)
+                if (now := time.monotonic()) > next_publish:
+                    self.writer.publish()
+                    # However slow the disk is, writing takes only a small share of the time.
+                    next_publish = now + max(_PUBLISH_SECONDS, 30 * (time.monotonic() - now))
+            if self.flying:
+                tasks.stopping.add(self.token)
+                futures.wait(self.flying, timeout=1.5)
+                self._collect(timeout=0)
+        except InputError:
+            self.writer.publish()
+            raise
+        finally:
+            for future in self.flying:
+                tasks.stopping.add(self.token)
+                future.cancel()
+        self.writer.publish()
+
+    def _submit(self) -> None:
+        while self.waiting and len(self.flying) < 2 * self.pool.threads:
+            batch, cost = [self.waiting.popleft()], 0.0
+            while len(self.waiting) > 2 * self.pool.threads:
+                cost += batch[-1].seconds_left
+                if cost + self.waiting[0].seconds_left > _BATCH_SECONDS:
+                    break
+                batch.append(self.waiting.popleft())
+            self._launch(batch, alone=False)
+        if self.suspects and not self.flying:
+            self._launch([self.suspects.popleft()], alone=True)
+
+    def _launch(self, batch: list[Pending], alone: bool) -> None:
+        state = self.writer.journal.state
+        jobs = pickle.dumps([tasks.Job(p.run, state(p.run.name), p.blocks) for p in batch])
+        arguments = tasks.engine_version(), self.token, self.seconds, jobs
+        self.flying[self.pool.submit(tasks.run_segments, *arguments)] = batch
+        self.alone = alone
+
+    def _collect(self, timeout: float) -> None:
+        arrived, _ = futures.wait(self.flying, timeout, return_when=futures.FIRST_COMPLETED)
+        trouble: Exception | None = None
+        for future in arrived:
+            batch = self.flying.pop(future)
+            try:
+                outcomes = future.result()
+            except KilledWorker:
+                if not self.alone or self.interrupt.signal:
+                    self.suspects.extend(batch)
+                    continue
+                outcomes = [tasks.Outcome(progress=batch[0].progress, failure=_KILLER)]
+            except Exception as error:
+                trouble = error
+                continue
+            for item, outcome in zip(batch, outcomes, strict=True):
+                self._save(item, outcome)
+        self.writer.journal.commit()
+        if trouble and not self.interrupt.signal:
+            raise trouble if isinstance(trouble, InputError) else self.pool.broken(trouble)
+
+    def _save(self, item: Pending, outcome: tasks.Outcome) -> None:
+        self.writer.record(item.run.name, item.cell, outcome)
+        before, item.progress = item.seconds_left, outcome.progress
+        if outcome.ended:
+            self.progress.advance(before, runs=1)
+        else:
+            self.progress.advance(before - item.seconds_left)
+            self.waiting.appendleft(item)

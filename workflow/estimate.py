@@ -1,0 +1,65 @@
+"""What a sweep would cost, without starting it."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cdmc.run_plan import Run
+from cdmc.segment import advance
+from workflow.spec import Spec
+from workflow.store import arrays, paths
+from workflow.store.schema import DONE, FAILED
+from workflow.store.writer import checkpoint_bytes, holds_something, planned_layout
+from workflow.tasks import load_kernel
+
+
+def estimate(spec: Spec, store: Path) -> str:
+    layout, blocks = planned_layout(store, spec), _blocks_to_compute(spec, store)
+    systems = {run.system.particles: run.system for run in spec.largest_runs}
+    # A run's cost depends on its particles, walkers and τ alone.
+    costs = {
+        (particles, *walk.values()): Run(system, replace(spec.largest_runs[0].settings, **walk))
+        for particles, system in systems.items()
+        for walk in spec.combinations(["walkers", "tau"])
+    }
+    per_block = [
+        costs[run.system.particles, *walk.values()].seconds_per_block
+        for run in spec.largest_runs
+        for walk in spec.combinations(["walkers", "tau"])
+    ]
+    hours = blocks.sum(axis=-1).ravel() @ per_block * _speed_factor(spec.largest_runs[-1]) / 3600
+    megabytes = (layout.nbytes + checkpoint_bytes(spec)) / 1e6
+    lines = [
+        f"Runs: {spec.run_count:,}, of which {np.count_nonzero(blocks):,} are still to compute",
+        f"Estimated cost: {hours:.3g} core-hours at this machine's speed",
+        f"Estimated store size: {megabytes:,.1f} MB with checkpoints, before compression",
+    ]
+    if spec.target_error:
+        lines.append(f"That is the pilot. A point may go on to {spec.budget:.3g} walker-steps.")
+    return "\n".join(lines)
+
+
+def _blocks_to_compute(spec: Spec, store: Path) -> np.ndarray:
+    blocks = np.full([len(values) for values in spec.axes.values()], spec.blocks)
+    if holds_something(paths.current(store)):
+        group = arrays.open_group(paths.current(store), "r")
+        old = planned_layout(store, spec).as_stored(group)
+        status, done = (group[name][...].reshape(old.shape) for name in ("status", "blocks_done"))
+        left = np.where(status == FAILED, 0, np.maximum(spec.blocks - done * (status == DONE), 0))
+        common = [np.intersect1d(spec.axes[k], old.axes[k], return_indices=True) for k in old.axes]
+        blocks[np.ix_(*(c[1] for c in common))] = left[np.ix_(*(c[2] for c in common))]
+    return blocks
+
+
+def _speed_factor(run: Run) -> float:
+    """Measured over estimated time, from a fraction of a second of the run."""
+    load_kernel(run)
+    settings = replace(run.settings, walkers=256, start="uniform", warmup=0)
+    tau = settings.tau
+    small = Run(run.system, replace(settings, block_time=50 * tau, release_time=0))
+    start = time.perf_counter()
+    segment = advance(small, None, 10**6, keep_going=lambda: False)
+    seconds = time.perf_counter() - start
+    return 1.0 if segment.failure else seconds / (segment.progress * small.seconds_per_block)

@@ -1,0 +1,69 @@
+"""What a sweep tells the user while it runs. All of it goes to standard error."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import timedelta
+
+import rich.console
+import rich.progress
+
+from cdmc.kernel.jit import on_compile
+
+_LOG_SECONDS = 30.0
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # a closed terminal must not end the sweep
+        print(message, file=sys.stderr, flush=True)
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    return on_compile(lambda: say("Compiling the kernel: a few seconds, and only this once."))
+
+
+class Progress:
+    """A bar on a terminal, and a line now and then in a log. Work is in estimated seconds."""
+
+    def __init__(self, bar: rich.progress.Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("", total=None)
+        self._runs = self._runs_done = 0
+        self._work = self._work_done = 0.0
+        self._start = self._logged = time.monotonic()
+
+    def add(self, runs: int, work: float) -> None:
+        self._runs, self._work = self._runs + runs, self._work + work
+        self.advance(0.0)
+
+    def advance(self, work: float, runs: int = 0) -> None:
+        self._runs_done, self._work_done = self._runs_done + runs, self._work_done + work
+        now, text = time.monotonic(), f"{self._runs_done}/{self._runs} runs"
+        if self._work_done > 0:
+            left = (now - self._start) * max(self._work / self._work_done - 1, 0)
+            text += f", {timedelta(seconds=round(left))} left"
+        self._bar.update(self._task, total=self._work, completed=self._work_done, description=text)
+        if self._bar.disable and now - self._logged > _LOG_SECONDS:
+            self._logged = now
+            say(text)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    console = rich.console.Console(stderr=True)
+    columns = rich.progress.BarColumn(), rich.progress.TaskProgressColumn(), "{task.description}"
+    bar = rich.progress.Progress(
+        *columns,
+        console=console,
+        disable=not console.is_terminal,
+        transient=True,
+        refresh_per_second=2,
+        redirect_stdout=False,
+    )
+    if not bar.disable:
+        bar.start()
+    try:
+        yield Progress(bar)
+    finally:
+        if not bar.disable:
+            bar.stop()

@@ -1,0 +1,89 @@
+"""Figures that show whether one point has converged."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cdmc.statistics import with_error
+from workflow.analysis.accessor import Analysis
+from workflow.report.canvas import ENERGY_LABEL, EXACT, TIME_UNIT, canvas, legend, one_point
+
+_MOST_REPLICAS = 3
+
+
+def _mark_exact(axes: Any, point: xr.Dataset) -> None:
+    if np.isfinite(exact := float(point.exact_energy)):
+        axes.axhline(exact, label="exact, undeformed", **EXACT)
+
+
+def traces(ds: xr.Dataset) -> Figure:
+    """The real part of each block's energy, with the warm-up shaded."""
+    ds = one_point(ds)
+    figure, axes = canvas("Block energies")
+    for k, tau in enumerate(ds.tau.values):
+        energy = ds.energy.isel(tau=k, replica=slice(_MOST_REPLICAS)).transpose("block", ...)
+        lines = axes.plot(ds.block, energy.values.real, color=f"C{k}", linewidth=0.8, alpha=0.8)
+        lines[0].set_label(f"τ = {tau:g}")
+    if (warmup := int(Analysis(ds).energy().warmup.max())) > ds.block[0]:
+        axes.axvspan(ds.block[0] - 0.5, warmup - 0.5, color="0.9", zorder=0, label="warm-up")
+    axes.set(xlabel="block", ylabel=ENERGY_LABEL)
+    legend(axes)
+    return figure
+
+
+def reblocking(ds: xr.Dataset) -> Figure:
+    """The error against the reblocking size, for the first replica. It should level off."""
+    curves = Analysis(one_point(ds).isel(replica=[0])).reblock().isel(replica=0)
+    figure, axes = canvas("Reblocking (dotted: the chosen size)")
+    for k, tau in enumerate(curves.tau.values):
+        curve = curves.isel(tau=k)
+        style = {"color": f"C{k}", "marker": "o", "markersize": 3, "capsize": 2}
+        axes.errorbar(
+            curve.block_size, curve.error, curve.error_of_error, label=f"τ = {tau:g}", **style
+        )
+        axes.axvline(int(curve.chosen_size) * 1.03**k, color=f"C{k}", linestyle=":")
+    axes.set_xscale("log", base=2)
+    axes.set(xlabel="blocks averaged together", ylabel="standard error of $E$")
+    axes.set_ylim(bottom=0)
+    legend(axes)
+    return figure
+
+
+def extrapolation(ds: xr.Dataset, **options: Any) -> Figure:
+    """E against τ, with the fit and its 1σ band. Takes `estimator` and `warmup`, and `fit`."""
+    analysis = Analysis(one_point(ds))
+    point = analysis.extrapolate(**options)
+    data = analysis.energy(**{key: value for key, value in options.items() if key != "fit"})
+    figure, axes = canvas("Time-step extrapolation")
+    axes.errorbar(data.tau, data.energy, data.error, fmt="o", capsize=3, label="measured")
+    if point.fit != "none":
+        tau = np.linspace(0, 1.05 * float(data.tau.max()), 60)
+        powers = tau[:, None] ** np.arange(3)
+        line = powers @ [float(point.energy), float(point.slope), float(point.curvature)]
+        band = np.sqrt(np.einsum("tk,kl,tl->t", powers, point.covariance.values, powers))
+        axes.plot(tau, line, color="C1", label=f"{point.fit.item()} fit")
+        axes.fill_between(tau, line - band, line + band, color="C1", alpha=0.2, linewidth=0)
+        label = f"τ→0: {with_error(float(point.energy), float(point.error))}"
+        axes.errorbar(0, point.energy, point.error, fmt="s", color="C3", capsize=3, label=label)
+    _mark_exact(axes, point)
+    axes.set(xlabel=f"τ {TIME_UNIT}", ylabel=ENERGY_LABEL if "units" not in options else "$E$")
+    legend(axes)
+    return figure
+
+
+def release(ds: xr.Dataset) -> Figure:
+    """E(t) at τ → 0, up to the last usable time, and the mean phase."""
+    analysis = Analysis(one_point(ds))
+    curve = analysis.release()
+    usable = curve.where(curve.usable)
+    figure, (energy, phase) = canvas("After the release", columns=2, width=8.0)
+    energy.errorbar(curve.release, usable.energy, usable.error, fmt="o-", capsize=3, label="τ→0")
+    _mark_exact(energy, analysis.extrapolate())
+    energy.set(xlabel=f"$t$ {TIME_UNIT}", ylabel=ENERGY_LABEL)
+    phase.plot(curve.release, curve.mean_phase, "o:", color="C2", markerfacecolor="white")
+    phase.plot(curve.release, usable.mean_phase, "o-", color="C2")
+    phase.set(xlabel=f"$t$ {TIME_UNIT}", ylabel="mean phase", ylim=(0, 1.05))
+    legend(energy)
+    return figure

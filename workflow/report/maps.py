@@ -1,0 +1,142 @@
+"""Figures over the grid of parameters, and over the plane."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import cm, colormaps, colors
+from matplotlib.figure import Figure
+
+from cdmc.errors import InputError
+from workflow.analysis.accessor import Analysis
+from workflow.analysis.density import pooled
+from workflow.analysis.inputs import setting
+from workflow.report.canvas import (
+    ENERGY_LABEL,
+    EXACT,
+    LENGTH_UNIT,
+    canvas,
+    legend,
+    one_point,
+    swept,
+    symbol,
+)
+
+_MOST_LINES = 6
+
+
+def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Figure:
+    """The τ → 0 energy over one or two parameters: lines for a few values of `y`, else colour."""
+    named = [name for name in (x, y) if name]
+    others = sorted(set(swept(ds)) - {*named}, key=lambda dim: (-ds.sizes[dim], dim))
+    dims = named + others
+    if not 1 <= len(dims) <= 2 or not {*named} <= {*ds.status.dims} - {"tau", "replica"}:
+        raise InputError(
+            f"This figure needs one or two swept parameters; the Dataset has {swept(ds)}. "
+            "Fix the others with ds.sel(...)."
+        )
+    points = Analysis(ds).extrapolate()
+    points["flagged"] = points["flags"].any("flag")
+    points = points.squeeze([d for d in points.energy.dims if d not in dims])
+    figure, axes = canvas("Energy at τ→0" + " (× flagged)" * bool(points.flagged.any()))
+    across = points[dims[0]]
+    if len(dims) == 2 and points.sizes[dims[1]] > _MOST_LINES:
+        points = points.transpose(dims[1], dims[0], ...)
+        mesh = axes.pcolormesh(across, points[dims[1]], points.energy, shading="nearest")
+        figure.colorbar(mesh, label=ENERGY_LABEL)
+        rows, columns = np.nonzero(points.flagged.values)
+        axes.plot(across.values[columns], points[dims[1]].values[rows], "rx", markersize=4)
+        axes.set(xlabel=symbol(dims[0]), ylabel=symbol(dims[1]))
+        return figure
+
+    for k in range(points.sizes[dims[1]] if len(dims) == 2 else 1):
+        line = points.isel({dims[1]: k}) if len(dims) == 2 else points
+        label = f"{symbol(dims[1])} = {float(line[dims[1]]):g}" if len(dims) == 2 else "measured"
+        style = {"color": f"C{k}", "capsize": 2, "markersize": 4}
+        axes.errorbar(across, line.energy, line.error, fmt="o-", label=label, **style)
+        if "released_energy" in line:
+            released = across, line.released_energy, line.released_error
+            axes.errorbar(*released, fmt="s:", mfc="white", label=f"{label}, released", **style)
+        axes.plot(across, line.energy.where(line.flagged), "rx", markersize=9)
+        if line.exact_energy.notnull().any():
+            axes.plot(across, line.exact_energy, label="exact, undeformed" * (k == 0), **EXACT)
+    axes.set(xlabel=symbol(dims[0]), ylabel=ENERGY_LABEL)
+    legend(axes)
+    return figure
+
+
+def _density_name(ds: xr.Dataset) -> str:
+    return r"$|\Psi_T|^2$" if setting(ds, "method") == "vmc" else r"mixed, $|\Psi_T||\Psi|$"
+
+
+def _visible(radial: xr.DataArray) -> float:
+    """Where the density has died away; a store pads every run to its widest."""
+    radii = radial[radial.dims[0]].values
+    return 1.1 * float(radii[radial.values > 1e-3 * radial.values.max()].max(initial=radii[1]))
+
+
+def radial_density(ds: xr.Dataset) -> Figure:
+    """The radial histogram, and |Ψ|² and |Ψ| recovered from it beside the exact curves."""
+    curves = Analysis(one_point(ds)).density()
+    recovered = bool(curves.modulus.notnull().any())
+    ring = f"radius {float(curves.ring_radius):.3f}, width {float(curves.ring_width):.3f}"
+    figure, axes = canvas(f"Radial density: {ring}", 1 + recovered, 8.0 if recovered else 4.8)
+    panels = np.atleast_1d(axes)
+    panels[0].stairs(curves.mixed, np.arange(curves.r.size + 1) * 2 * float(curves.r[0]),
+                     fill=True, alpha=0.3, label=_density_name(ds))  # fmt: skip
+    for panel, name, label in zip(
+        panels, ("probability", "modulus"), (r"$2\pi r|\Psi|^2$", r"$|\Psi|$"), strict=False
+    ):
+        if recovered:
+            panel.plot(
+                curves.r, curves[name], "o", color="C1", markersize=3, label=f"{label}, recovered"
+            )
+        if curves[f"exact_{name}"].notnull().any():
+            panel.plot(curves.r, curves[f"exact_{name}"], label="exact, undeformed", **EXACT)
+        panel.set(xlabel=f"$r$ {LENGTH_UNIT}", xlim=(0, _visible(curves.mixed)))
+        panel.set_ylim(0, 1.3 * panel.get_ylim()[1])
+        legend(panel)
+    return figure
+
+
+def pair_density(ds: xr.Dataset) -> Figure:
+    """The distribution of distances between particles."""
+    pairs = pooled(one_point(ds), "pair_density")
+    figure, axes = canvas("Pair distances")
+    axes.plot(pairs.r_pair, pairs, label=_density_name(ds))
+    axes.set(xlabel=f"$r_{{ij}}$ {LENGTH_UNIT}", xlim=(0, _visible(pairs)), ylim=(0, None))
+    legend(axes)
+    return figure
+
+
+def _plane(axes: Any, ds: xr.Dataset, image: Any, **style: Any) -> Any:
+    half = float(ds.x[-1] + (ds.x[1] - ds.x[0]) / 2)
+    shown = axes.imshow(image, origin="lower", extent=(-half, half) * 2, **style)
+    view = min(half, _visible(pooled(ds, "radial_density")))
+    axes.set(xlabel=f"$x$ {LENGTH_UNIT}", ylabel=f"$y$ {LENGTH_UNIT}")
+    axes.set(xlim=(-view, view), ylim=(-view, view))
+    return shown
+
+
+def density(ds: xr.Dataset) -> Figure:
+    """The histogram in the plane."""
+    ds = one_point(ds)
+    figure, axes = canvas("Density")
+    image = _plane(axes, ds, pooled(ds, "density"), cmap="magma", vmin=0)
+    figure.colorbar(image, label=_density_name(ds))
+    return figure
+
+
+def wave_function(ds: xr.Dataset) -> Figure:
+    """Ψ at the end of the release: phase as colour and modulus as brightness; then ln |Ψ|."""
+    ds = one_point(ds)
+    wave = np.nan_to_num(Analysis(ds).wave_function().values)
+    size = np.abs(wave) / (np.abs(wave).max() or 1)
+    phase = cm.ScalarMappable(colors.Normalize(-np.pi, np.pi), colormaps["hsv"])
+    figure, (coloured, modulus) = canvas("Ψ after the release", columns=2, width=8.0)
+    _plane(coloured, ds, phase.to_rgba(np.angle(wave))[..., :3] * size[..., None] ** 0.4)
+    bar = figure.colorbar(phase, ax=coloured, label="phase")
+    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+    image = _plane(modulus, ds, np.maximum(size, 1e-9), norm=colors.LogNorm(0.01, 1), cmap="bone")
+    figure.colorbar(image, ax=modulus, label="|Ψ| / max (vortices are dark)")
+    return figure

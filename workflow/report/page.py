@@ -1,0 +1,104 @@
+"""The report: one HTML file that needs nothing else and runs no script."""
+
+import base64
+import io
+import itertools
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from workflow import plots
+from workflow.analysis.summary import Summary, summarise
+from workflow.report import status, table
+from workflow.report.canvas import swept, symbol
+
+_MOST_OVERVIEWS = 6
+_DPI, _CSS_PIXELS_PER_INCH = 90, 82
+
+
+def render(ds: xr.Dataset, title: str, most_points: int) -> str:
+    summary = summarise(ds)
+    heading, rows = table.cells(summary)
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    recorded = ("spec", "versions", "custom_source")
+    return jinja2.Template(template, autoescape=True).render(
+        title=title,
+        heading=heading,
+        rows=rows,
+        flagged=sum(bool(record["flags"]) for record in summary.records),
+        counts=status.counts(ds),
+        failures=status.failures(ds),
+        notes=table.notes(summary),
+        remedies=table.remedies(summary),
+        overview=[_embedded(figure) for figure in _overview(ds, summary)],
+        details={i: _detail(ds, summary, i) for i in _chosen(summary, most_points)},
+        provenance={name: ds.attrs[name] for name in recorded if name in ds.attrs},
+    )
+
+
+def _embedded(figure: Figure) -> dict[str, Any]:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    return {
+        "title": figure.get_suptitle(),
+        "width": round(figure.get_figwidth() * _CSS_PIXELS_PER_INCH),
+        "data": f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
+    }
+
+
+def _label(values: dict[str, Any]) -> str:
+    return ", ".join(f"{symbol(name)} = {value:g}" for name, value in values.items())
+
+
+def _overview(ds: xr.Dataset, summary: Summary) -> list[Figure]:
+    """The energy over the two longest axes, for the first few values of the others."""
+    dims = sorted(swept(ds), key=lambda dim: -ds.sizes[dim])
+    measured = (r for r in summary.records if r["energy"] is not None and dims)
+    others = dict.fromkeys(tuple(record[dim] for dim in dims[2:]) for record in measured)
+    figures = []
+    for values in itertools.islice(others, _MOST_OVERVIEWS):
+        fixed = dict(zip(dims[2:], values, strict=True))
+        figures.append(plots.energy_map(ds.sel(fixed), *dims[:2]))
+        figures[-1].axes[0].set_title(_label(fixed), fontsize=9)
+    return figures
+
+
+def _chosen(summary: Summary, most: int) -> list[int]:
+    """Flagged points fill up to half of the places. Exact ones have least to show, so come last."""
+
+    def spread(indices: list[int], count: int) -> list[int]:
+        places = np.linspace(0, len(indices) - 1, max(0, min(count, len(indices))))
+        return [indices[round(place)] for place in places]
+
+    records = {i: r for i, r in enumerate(summary.records) if r["energy"] is not None}
+    chosen = spread([i for i, record in records.items() if record["flags"]], (most + 1) // 2)
+    for wanted in (lambda r: r["error"] and not r["flags"], lambda r: r["error"], lambda r: True):
+        rest = [i for i, record in records.items() if wanted(record) and i not in chosen]
+        chosen += spread(rest, most - len(chosen))
+    return sorted(chosen)
+
+
+def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
+    record = summary.records[index]
+    point = ds.sel({dim: record[dim] for dim in swept(ds)}).load()
+    draw = [
+        plots.traces,
+        plots.reblocking,
+        plots.extrapolation,
+        plots.radial_density,
+        plots.density,
+    ]
+    optional = {
+        "pair_density": plots.pair_density,
+        "release_energy": plots.release,
+        "wave_function": plots.wave_function,
+    }
+    draw += [function for name, function in optional.items() if name in ds]
+    return {
+        "title": _label({name: record[name] for name in summary.varying or summary.parameters}),
+        "figures": [_embedded(function(point)) for function in draw],
+    }

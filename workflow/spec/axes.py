@@ -1,0 +1,54 @@
+"""The values along one axis of the grid."""
+
+import re
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any
+
+import numpy as np
+
+from cdmc.errors import InputError
+from cdmc.parameters import Parameter, to_number
+from workflow.spec.keys import MAX_RUNS
+from workflow.text import plain_key
+
+_COUNT = Parameter(None, "number of values", whole=True, least=1, most=MAX_RUNS)
+
+
+def from_flag(name: str, text: str) -> Any:
+    """`0.04,0.02` is a list and `1:2:5` is {start, stop, num}."""
+    if text.count(":") == 2:
+        return dict(zip(("start", "stop", "num"), text.split(":"), strict=True))
+    if re.search(r"\d,0\d", text):
+        raise InputError(f"--{name} {text} looks like a decimal comma. Write 0.04, not 0,04.")
+    return text.strip("[] ").rstrip(",").split(",")
+
+
+def axis_values(name: str, given: Any, rule: Parameter) -> tuple[float, ...]:
+    """Sorted and without repeats, from a number, a list or a range."""
+    if isinstance(given, Mapping):
+        given = _spaced(name, given)
+    elif hasattr(given, "__array__"):
+        given = np.ravel(given)
+    elif isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    if isinstance(given, Sized) and len(given) > MAX_RUNS:
+        raise InputError(f"{name} has more than the limit of {MAX_RUNS:,} values. Use fewer.")
+    if not (given := list(given)):
+        raise InputError(f"{name} has no values. Give at least one, or leave the key out.")
+    try:
+        return tuple(sorted({rule.check(name, value) for value in given}))
+    except InputError as error:
+        texts = [str(value) for value in given]
+        if not rule.whole and len(texts) > 1 and "0" in texts and all(map(str.isdecimal, texts)):
+            raise InputError(f"{error} If that is a decimal comma, write 0.9, not 0,9.") from None
+        raise
+
+
+def _spaced(name: str, given: Mapping[str, Any]) -> list[float]:
+    ends = {plain_key(key): value for key, value in given.items()}
+    if ends.keys() != {"start", "stop", "num"}:
+        raise InputError(
+            f"A range for {name} takes exactly start, stop and num; this has {', '.join(ends)}."
+        )
+    start, stop = (to_number(f"{name}.{end}", ends[end]) for end in ("start", "stop"))
+    return list(np.linspace(start, stop, _COUNT.check(f"{name}.num", ends["num"])))

@@ -1,0 +1,133 @@
+"""From a file, a dict and flags to a checked Spec."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cdmc.errors import InputError
+from cdmc.parameters import Parameter, suggestion
+from workflow.spec import keys
+from workflow.spec.axes import axis_values, from_flag
+from workflow.spec.model import Spec
+from workflow.spec.toml import read_toml
+from workflow.store.schema import RESERVED_NAMES
+from workflow.text import plain_key, read_text, refuse_unreadable
+
+if TYPE_CHECKING:
+    from cdmc.custom.functions import Functions
+
+Source = Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def load_spec(
+    source: Source,
+    flags: Mapping[str, str] | None = None,
+    taus: Sequence[float] = keys.DEFAULT_TAUS,
+) -> Spec:
+    """`flags`, as typed, override `source`. `taus` is the default for tau."""
+    folder = Path()
+    if isinstance(source, str | os.PathLike):
+        folder, source = Path(source).parent, read_toml(Path(source))
+    if not isinstance(source, Mapping | None):
+        raise InputError(f"A spec is a dict or a TOML file's path, not {type(source).__name__}.")
+    given, typed = _flatten(source or {}), _flatten(flags or {})
+
+    system = keys.SYSTEM.check("system", (given | typed).get("system", keys.SYSTEM.default))
+    functions = _functions((given | typed).get("custom"), Path() if "custom" in typed else folder)
+    rules = _with_arguments(keys.grid_rules(system), functions)
+    names = {
+        plain_key(name): name for name in ["system", "custom", *rules, *keys.SHARED, *keys.EFFORT]
+    }
+    for key in (given | typed).keys() - names:
+        raise InputError(_unknown(key, system, names))
+    given |= {k: from_flag(k, text) if names[k] in rules else text for k, text in typed.items()}
+    values = {"tau": taus} | {names[key]: value for key, value in given.items()}
+
+    for name, rule in rules.items():
+        if values.setdefault(name, rule.default) is None:
+            raise InputError(f"{name} needs a value. Give it under [grid], or as --{name}.")
+    spec = Spec(
+        system=system,
+        rules=rules,
+        grid={name: axis_values(name, values[name], rule) for name, rule in rules.items()},
+        shared=_single_values(values, keys.SHARED),
+        functions=functions,
+        **_single_values(values, keys.EFFORT),
+    )
+    if spec.run_count > keys.MAX_RUNS:
+        raise InputError(
+            f"The grid has {spec.run_count:,} runs, over the limit of {keys.MAX_RUNS:,}. "
+            "Use fewer values or replicas, or several stores."
+        )
+    for run in spec.largest_runs:
+        run.check(spec.blocks)
+    return spec
+
+
+def _flatten(source: Mapping[str, Any]) -> dict[str, Any]:
+    """One table of plain keys. No two sections share a key, so it may stand in any of them."""
+    flat: dict[str, Any] = {}
+    for raw, value in source.items():
+        key = plain_key(raw)
+        section = key in ("grid", "run")
+        if section and not isinstance(value, Mapping):
+            raise InputError(f"{key} must be a table of keys: write [{key}] on a line of its own.")
+        for name, entry in (_flatten(value) if section else {key: value}).items():
+            if name in flat:
+                raise InputError(f"{name} is given twice. Keep one.")
+            flat[name] = entry
+    return flat
+
+
+def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) -> dict[str, Any]:
+    for name in rules.keys() & values.keys():
+        if isinstance(values[name], list | tuple | Mapping):
+            raise InputError(f"{name} takes one value; it cannot be swept. Use one store for each.")
+    return {name: rule.check(name, values.get(name, rule.default)) for name, rule in rules.items()}
+
+
+def _unknown(key: str, system: str, names: Mapping[str, str]) -> str:
+    if key in keys.all_rules():
+        owner = next(other for other in keys.SYSTEM.choices if key in keys.grid_rules(other))
+        return f"{key} is not a key of system = {system!r}. Set system = {owner!r}, or remove it."
+    return f"Unknown key {key!r}. {suggestion(key, [*names.values(), 'grid', 'run'])}"
+
+
+def _functions(custom: Any, folder: Path) -> "Functions | None":
+    if custom is None:
+        return None
+    from cdmc.custom.functions import COORDINATES, Functions  # SymPy is slow to import
+
+    if isinstance(custom, str | os.PathLike):
+        refuse_unreadable(custom, "The path in custom")
+        path = folder / Path(custom).expanduser()
+        return Functions.from_source(read_text(path, "custom file"), str(path))
+    if isinstance(custom, Mapping):
+        return Functions(custom)
+    if callable(custom) or isinstance(custom, list | tuple):
+        listed = [custom] if callable(custom) else custom
+        return Functions({getattr(f, "__name__", repr(f)): f for f in listed})
+    return Functions({role: getattr(custom, role) for role in COORDINATES if hasattr(custom, role)})
+
+
+def _with_arguments(
+    rules: dict[str, Parameter], functions: "Functions | None"
+) -> dict[str, Parameter]:
+    """The grid's rules, with the custom functions' further arguments before walkers and tau."""
+    own = {name: rule for name, rule in rules.items() if name not in keys.WALK_AXES}
+    taken = {"system", "custom", "grid", "run", *keys.WALK_AXES, *keys.SHARED, *keys.EFFORT}
+    for name, default in (functions.defaults if functions else {}).items():
+        if name in own and default is not None:
+            own[name] = dataclasses.replace(own[name], default=default)
+        elif name not in own and name != "particles":
+            if name in RESERVED_NAMES or plain_key(name) in {*taken, *map(plain_key, own)}:
+                raise InputError(
+                    f"A custom function takes {name!r}, a name that is already in use (letter case "
+                    "aside, and Greek letters spelt out). Rename the argument."
+                )
+            own[name] = Parameter(
+                default, "argument of a custom function", least=-1e300, most=1e300
+            )
+    return own | keys.WALK_AXES

@@ -1,0 +1,40 @@
+"""Every key of a spec, with its default and its rules."""
+
+from cdmc.parameters import ENERGY, Parameter
+from cdmc.settings import BLOCKS, Settings
+from cdmc.systems import builtin_systems
+
+MAX_RUNS = 10**6
+DEFAULT_TAUS = (0.04, 0.02, 0.01)
+
+SYSTEM = Parameter("electron", "what is simulated", choices=tuple(builtin_systems()))
+CUSTOM = Parameter(None, "a Python file with potential, interaction or log_trial", optional=True)
+
+# Settings that may be swept, and those that all runs of a store share.
+WALK_AXES = {name: Settings.parameters()[name] for name in ("walkers", "tau")}
+SHARED = {k: rule for k, rule in Settings.parameters().items() if k not in (*WALK_AXES, "replica")}
+
+# How much to run. These may change from one sweep of a store to the next.
+EFFORT = {
+    "replicas": Parameter(1, "independent runs at each point", whole=True, least=1, most=MAX_RUNS),
+    "blocks": BLOCKS,
+    "target_error": Parameter(
+        None, "add blocks until each τ→0 error is this small", ENERGY, above=0, optional=True
+    ),
+    "budget": Parameter(
+        1e11, "the most walker-steps that target_error may spend on a point", above=0, most=1e18
+    ),
+    "segment_seconds": Parameter(10.0, "computing time between checkpoints", "s", above=0),
+}
+
+
+def grid_rules(system: str) -> dict[str, Parameter]:
+    return builtin_systems()[system].parameters() | WALK_AXES
+
+
+def all_rules() -> dict[str, Parameter]:
+    """The keys of all built-in systems and of the run."""
+    rules = {"system": SYSTEM, "custom": CUSTOM}
+    for system in builtin_systems().values():
+        rules |= {k: rule for k, rule in system.parameters().items() if k not in rules}
+    return rules | WALK_AXES | SHARED | EFFORT

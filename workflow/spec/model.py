@@ -1,0 +1,86 @@
+"""A checked spec, and the runs that it stands for."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from cdmc.custom.system import Custom
+from cdmc.parameters import Parameter
+from cdmc.run_plan import Run
+from cdmc.settings import Settings
+from cdmc.systems import builtin_systems
+from cdmc.systems.base import System
+from workflow.spec.keys import WALK_AXES
+
+if TYPE_CHECKING:
+    from cdmc.custom.functions import Functions
+
+
+@dataclass
+class Spec:
+    system: str
+    rules: dict[str, Parameter]  # of each grid key
+    grid: dict[str, tuple[float, ...]]  # the system's keys, then walkers and tau
+    shared: dict[str, Any]
+    replicas: int
+    blocks: int
+    target_error: float | None
+    budget: float
+    segment_seconds: float
+    functions: "Functions | None" = None
+    _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
+
+    @property
+    def axes(self) -> dict[str, tuple[float, ...]]:
+        return self.grid | {"replica": tuple(range(self.replicas))}
+
+    @property
+    def run_count(self) -> int:
+        return math.prod(map(len, self.grid.values())) * self.replicas
+
+    @cached_property
+    def system_keys(self) -> list[str]:
+        return [key for key in self.grid if key not in WALK_AXES]
+
+    def system_at(self, values: Mapping[str, float]) -> System:
+        point = tuple(values[key] for key in self.system_keys)
+        if point not in self._systems:
+            kind, own = (
+                builtin_systems()[self.system],
+                dict(zip(self.system_keys, point, strict=True)),
+            )
+            base = kind(**{key: own.pop(key) for key in kind.parameters()})
+            custom = self.functions and Custom._from_functions(base, self.functions, own)
+            self._systems[point] = custom or base
+        return self._systems[point]
+
+    def run_at(self, values: Mapping[str, float]) -> Run:
+        own: dict[str, Any] = {key: values[key] for key in (*WALK_AXES, "replica")}
+        return Run(self.system_at(values), Settings(**self.shared, **own))
+
+    def combinations(self, keys: list[str]) -> Iterator[dict[str, float]]:
+        for values in itertools.product(*(self.grid[key] for key in keys)):
+            yield dict(zip(keys, values, strict=True))
+
+    @cached_property
+    def largest_runs(self) -> list[Run]:
+        """For each system, its run with the most walkers and steps."""
+        settings = Settings(
+            **self.shared, walkers=int(self.grid["walkers"][-1]), tau=self.grid["tau"][0]
+        )
+        return [Run(self.system_at(v), settings) for v in self.combinations(self.system_keys)]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The spec with every default filled in. Custom functions are not part of it."""
+        run = {key: value for key, value in self.shared.items() if key not in ("method", "seed")}
+        effort = ("replicas", "blocks", "target_error", "budget", "segment_seconds")
+        return {
+            "system": self.system,
+            "method": self.shared["method"],
+            "seed": self.shared["seed"],
+            "grid": {key: list(values) for key, values in self.grid.items()},
+            "run": run | {key: getattr(self, key) for key in effort},
+        }

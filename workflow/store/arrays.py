@@ -1,0 +1,110 @@
+"""Creating, copying and filling the Zarr arrays of a layout."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numcodecs
+import numpy as np
+import zarr
+
+from cdmc.parameters import Parameter
+from cdmc.statistics import Array
+from workflow.store.layout import Layout, blank, padded
+from workflow.store.schema import CHECKPOINTS, COORDINATES, VARIABLES
+
+Cell = tuple[int, ...]
+_COMPRESSOR = numcodecs.Blosc("lz4", clevel=3, shuffle=numcodecs.Blosc.SHUFFLE)
+
+
+class Entry(NamedTuple):
+    """What to write for one run. Block variables begin at block `first`."""
+
+    cell: Cell
+    first: int
+    values: Mapping[str, Any]
+
+
+def open_group(path: Path, mode: Any) -> Any:
+    return zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
+
+
+def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
+    """An empty store, in format 2: xarray opens that with no warning."""
+    group = open_group(path, "w")
+    group.create_group(CHECKPOINTS)
+    labels = {name: (rule.units, rule.meaning) for name, rule in rules.items()} | COORDINATES
+
+    def add(name: str, dims: list[str], label: tuple[str, str], **options: Any) -> Any:
+        attributes = {"_ARRAY_DIMENSIONS": dims, "units": label[0], "long_name": label[1]}
+        attributes |= options.pop("attributes", {})
+        return group.create_array(name, attributes=attributes, compressors=_COMPRESSOR, **options)
+
+    scalars = [key for key in layout.axes if key not in layout.dims]
+    axes = {key: np.array(values) for key, values in layout.axes.items()}
+    for name, values in (axes | layout.further_coordinates()).items():
+        values, dims = (values.reshape(()), []) if name in scalars else (values, [name])
+        shape, always = values.shape, {"write_empty_chunks": True}
+        options = {"shape": shape, "chunks": shape, "dtype": values.dtype, "config": always}
+        add(name, dims, labels[name], fill_value=None, **options)[...] = values
+
+    for name in layout.names:
+        variable = VARIABLES[name]
+        # xarray reads a fill value as "missing", so whole numbers and text have none.
+        real = np.dtype(variable.dtype).kind in "fc"
+        array = add(
+            name,
+            [*layout.dims, *variable.dims],
+            (variable.units, variable.long_name),
+            shape=layout.on_disk(layout.shape) + layout.further_sizes(name),
+            chunks=layout.on_disk(layout.grid_chunks(name)) + layout.further_chunks(name),
+            dtype=str if variable.dtype == "str" else variable.dtype,
+            fill_value=blank(name) if real else None,
+            attributes={"coordinates": " ".join(scalars)} if scalars else {},
+            config={"write_empty_chunks": not real},
+        )
+        if not real:
+            array[...] = np.full(array.shape, blank(name))
+    return group
+
+
+def copy_all(old_group: Any, old: Layout, new_group: Any, new: Layout) -> None:
+    """Copy every cell to its place in a larger layout, one new chunk at a time."""
+    places = [np.searchsorted(new.axes[key], values) for key, values in old.axes.items()]
+    for name in new.names:
+        source, target, sizes = old_group[name], new_group[name], new.further_sizes(name)
+        for region in new.regions(name):
+            pairs = list(zip(places, region, strict=True))
+            taken = [slice(*np.searchsorted(at, (part.start, part.stop))) for at, part in pairs]
+            inside = [at[t] - part.start for (at, part), t in zip(pairs, taken, strict=True)]
+            if not all(map(len, inside)):
+                continue
+            values = source[old.on_disk(taken)].reshape(*map(len, inside), *old.further_sizes(name))
+            extent = [part.stop - part.start for part in region]
+            chunk = np.full((*extent, *sizes), blank(name), values.dtype)
+            chunk[np.ix_(*inside)] = padded(values, name, sizes)
+            target[new.on_disk(region)] = chunk.reshape(new.on_disk(extent) + sizes)
+
+
+def write(array: Any, name: str, layout: Layout, entries: list[Entry]) -> None:
+    """Put one variable of many runs in place, with one write for each chunk."""
+    by_chunk = defaultdict(list)
+    steps, sizes = np.array(array.chunks[: len(layout.dims)]), layout.further_sizes(name)
+    for entry in entries:
+        if name in entry.values:
+            cell = np.array(layout.on_disk(entry.cell))
+            by_chunk[tuple(cell // steps)].append((cell, entry))
+
+    for members in by_chunk.values():
+        cells: Array = np.array([cell for cell, _ in members])
+        corner = cells.min(axis=0)
+        region = tuple(map(slice, corner, cells.max(axis=0) + 1))
+        box = array[region]
+        for cell, entry in members:
+            values, at = entry.values[name], tuple(cell - corner)
+            if "block" in VARIABLES[name].dims:
+                box[at][entry.first : entry.first + len(values)] = values
+            else:
+                box[at] = padded(values, name, sizes) if sizes else values
+        array[region] = box

@@ -1,0 +1,160 @@
+"""The shape of one store: its axes, the sizes of its further dimensions, and its chunks."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cdmc.errors import InputError
+from cdmc.parameters import canonical
+from cdmc.statistics import Array
+from workflow.spec.keys import MAX_RUNS
+from workflow.spec.model import Spec
+from workflow.store.schema import ALWAYS_DIMENSIONS, VARIABLES
+
+MAX_BYTES = 10**12
+_CHUNK_BYTES = 2**21
+_CHUNK_BLOCKS = 2**14
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Grid-shaped arrays in memory have one axis for each of `axes`, also for single values."""
+
+    axes: dict[str, tuple[float, ...]]
+    names: tuple[str, ...]  # of the variables
+    blocks: int
+    bins: int
+    bin_width: float
+    release_times: tuple[float, ...]
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Layout":
+        first = spec.largest_runs[0]
+        release, several = first.settings.release_time > 0, first.system.particles > 1
+        present = {"pair_density": several, "wave_function": release and not several}
+        return cls(
+            axes=spec.axes,
+            names=tuple(
+                name
+                for name, variable in VARIABLES.items()
+                if present.get(name, release or "release" not in variable.dims)
+            ),
+            blocks=spec.blocks,
+            bins=max(run.bins for run in spec.largest_runs),
+            bin_width=first.settings.bin_width,
+            release_times=tuple(first.settings.release_times),
+        )
+
+    def including(self, old: Any) -> "Layout":
+        """The smallest layout that also holds the Zarr group `old`."""
+        stored = self.as_stored(old)
+        axes = {k: tuple(sorted({*values, *stored.axes[k]})) for k, values in self.axes.items()}
+        blocks, bins = max(self.blocks, stored.blocks), max(self.bins, stored.bins)
+        return replace(self, axes=axes, blocks=blocks, bins=bins)
+
+    def as_stored(self, group: Any) -> "Layout":
+        axes = {key: tuple(np.ravel(group[key][...]).tolist()) for key in self.axes}
+        return replace(self, axes=axes, blocks=group["block"].shape[0], bins=group["r"].shape[0])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def dims(self) -> list[str]:
+        return [k for k, values in self.axes.items() if k in ALWAYS_DIMENSIONS or len(values) > 1]
+
+    def on_disk(self, per_axis: Any) -> tuple[Any, ...]:
+        """Drop the entries of the axes that are stored as scalar coordinates."""
+        dims = self.dims
+        return tuple(entry for key, entry in zip(self.axes, per_axis, strict=True) if key in dims)
+
+    def values_at(self, cell: tuple[int, ...]) -> dict[str, float]:
+        return {key: values[i] for (key, values), i in zip(self.axes.items(), cell, strict=True)}
+
+    def further_sizes(self, name: str) -> tuple[int, ...]:
+        sizes = {"block": self.blocks, "release": len(self.release_times), "r": self.bins}
+        return tuple(sizes.get(dim, 2 * self.bins) for dim in VARIABLES[name].dims)
+
+    def further_coordinates(self) -> dict[str, Array]:
+        def centres(start: int, stop: int) -> Array:
+            return np.array([canonical((k + 0.5) * self.bin_width) for k in range(start, stop)])
+
+        everything = {
+            "block": np.arange(self.blocks),
+            "release": np.array(self.release_times),
+            "r": centres(0, self.bins),
+            "r_pair": centres(0, 2 * self.bins),
+            "y": centres(-self.bins, self.bins),
+            "x": centres(-self.bins, self.bins),
+        }
+        used = {dim for name in self.names for dim in VARIABLES[name].dims}
+        return {dim: values for dim, values in everything.items() if dim in used}
+
+    def further_chunks(self, name: str) -> tuple[int, ...]:
+        return tuple(min(size, _CHUNK_BLOCKS) for size in self.further_sizes(name))
+
+    def grid_chunks(self, name: str) -> tuple[int, ...]:
+        """Many neighbouring runs share a chunk: a write costs much the same whatever its size."""
+        room = min(_CHUNK_BYTES // (_itemsize(name) * math.prod(self.further_chunks(name))), 4096)
+        chunks = []
+        for size in reversed(self.shape):
+            chunks.append(max(1, min(size, room)))
+            room //= size
+        return tuple(reversed(chunks))
+
+    def regions(self, name: str) -> Iterator[tuple[slice, ...]]:
+        """The variable's chunks, as slices of the grid."""
+        pairs = zip(self.shape, self.grid_chunks(name), strict=True)
+        return itertools.product(
+            *([slice(i, min(i + step, size)) for i in range(0, size, step)] for size, step in pairs)
+        )
+
+    @property
+    def nbytes(self) -> int:
+        """Before compression, and without the checkpoints."""
+        per_run = sum(_itemsize(name) * math.prod(self.further_sizes(name)) for name in self.names)
+        return math.prod(self.shape) * per_run
+
+    def check_size(self, checkpoint_bytes: int = 0) -> None:
+        if (cells := math.prod(self.shape)) > MAX_RUNS:
+            raise InputError(
+                f"Together with the store's own axes the grid has {cells:,} cells, over the limit "
+                f"of {MAX_RUNS:,}. Use a new store."
+            )
+        if (size := self.nbytes + checkpoint_bytes) > MAX_BYTES:
+            raise InputError(
+                f"The store would take {size / 1e12:,.1f} TB, over the limit of 1 TB. Use fewer "
+                "runs or walkers, fewer and longer blocks (block_time), or a larger bin_width."
+            )
+
+
+def _itemsize(name: str) -> int:
+    return np.dtype(VARIABLES[name].dtype).itemsize or 16
+
+
+def padded(values: Array, name: str, sizes: tuple[int, ...]) -> Array:
+    """Widen the last dimensions to `sizes`: blocks with NaN, and histograms with zero."""
+    dims = VARIABLES[name].dims
+    lead = values.ndim - len(dims)
+    if values.shape[lead:] == sizes:
+        return values
+    widths = [(0, 0)] * lead
+    for dim, size, present in zip(dims, sizes, values.shape[lead:], strict=True):
+        before = (size - present) // 2 if dim in ("x", "y") else 0
+        widths.append((before, size - present - before))
+    if "block" in dims:
+        return np.pad(values, widths, constant_values=blank(name))
+    wide = np.pad(values, widths)
+    wide[np.isnan(values).all(axis=tuple(range(lead, values.ndim)))] = blank(name)
+    return wide
+
+
+def blank(name: str) -> Any:
+    """What a cell holds until its run is stored."""
+    kind = np.dtype(VARIABLES[name].dtype).kind
+    return {"c": complex(math.nan, math.nan), "f": math.nan, "i": 0, "U": ""}[kind]

@@ -1,0 +1,57 @@
+"""What a store records about how it was made, and whether a spec may add to it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import cdmc
+from cdmc.errors import InputError
+from workflow.spec.model import Spec
+from workflow.store.schema import FORMAT_VERSION
+
+_LIBRARIES = ("numpy", "numba", "dask", "xarray", "zarr")
+
+
+def describe(spec: Spec, particles: Iterable[float]) -> dict[str, Any]:
+    versions = {"cdmc-sweep": cdmc.__version__} | {name: version(name) for name in _LIBRARIES}
+    found = {
+        "format_version": FORMAT_VERSION,
+        "spec": json.dumps(spec.as_dict()),
+        "versions": json.dumps(versions),
+    }
+    if spec.functions:
+        found["custom_source"] = spec.functions.source
+        found["custom_functions"] = " ".join(spec.functions.functions)
+        prints = {int(n): spec.functions.fingerprint(int(n)) for n in particles}
+        found["custom_fingerprints"] = json.dumps(prints)
+    return found
+
+
+def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None:
+    """Refuse a spec whose runs would not be comparable with the store's."""
+    old = json.loads(stored["spec"])
+    old |= old["run"]
+    differences = [
+        f"{key} = {old[key]!r} there and {value!r} here"
+        for key, value in {"system": spec.system, **spec.shared}.items()
+        if old[key] != value
+    ]
+    if differences:
+        raise InputError(
+            f"{store} was made with other settings: {'; '.join(differences)}. "
+            "Use the store's settings, or another store."
+        )
+    prints = json.loads(stored.get("custom_fingerprints", "{}"))
+    if spec.functions is None:
+        same = not prints
+    else:
+        same = bool(prints) and old["grid"].keys() == spec.grid.keys()
+        same = same and all(spec.functions.fingerprint(int(n)) == p for n, p in prints.items())
+    if not same:
+        raise InputError(
+            f"{store} was made with {'other' if prints else 'no'} custom functions: they have "
+            "changed. Use another store, or the same functions; the store keeps their source in "
+            "its attribute custom_source."
+        )

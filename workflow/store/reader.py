@@ -1,0 +1,88 @@
+"""Opening a store for reading, safely and while a sweep writes to it."""
+
+import json
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from cdmc.errors import InputError
+from workflow.store import paths
+from workflow.store.schema import FORMAT_VERSION
+
+T = TypeVar("T")
+
+# Others, such as pickle, could run code.
+_SAFE_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "shuffle", "vlen-utf8"}
+
+
+def attributes(store: Path) -> dict[str, Any]:
+    """The store's attributes. Raises an InputError if it is no store that we can read."""
+    if not store.exists():
+        raise InputError(
+            f"There is no store at {store}. Check the path, or run `cdmc sweep` first."
+        )
+    try:
+        metadata = json.loads((store / ".zmetadata").read_bytes())["metadata"]
+        found = metadata[".zattrs"]
+        version, _ = int(found["format_version"]), json.loads(found["spec"])["run"]
+        arrays = [entry for key, entry in metadata.items() if key.endswith(".zarray")]
+        arrays += [json.loads(path.read_bytes()) for path in store.glob("*/.zarray")]
+        codecs = {c["id"] for a in arrays for c in [a["compressor"], *(a["filters"] or [])] if c}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{store} holds something other than a cdmc store. Choose another path."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{store} has format {version}; this version reads up to {FORMAT_VERSION}. "
+            "Upgrade cdmc-sweep."
+        )
+    if unsafe := codecs - _SAFE_CODECS or {"zarr.json"} & set(os.listdir(store)):
+        raise InputError(
+            f"{store} uses {', '.join(sorted(unsafe))}, which cdmc never writes and which could "
+            "run code. It was not opened."
+        )
+    return found
+
+
+def open_store(store: Path) -> xr.Dataset:
+    attributes(store)
+    dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2)
+    # The writer stores these last. Reading them first means that they vouch for all the rest.
+    for name in ("status", "blocks_done"):
+        dataset[name].load()
+    return dataset
+
+
+def read(path: str | os.PathLike[str], use: Callable[[xr.Dataset], T]) -> T:
+    """`use` the store's Dataset, and again if the store was swapped for a larger one meanwhile."""
+    store = Path(path).resolve()
+    while True:
+        before = _identity(store)
+        try:
+            result = use(open_store(paths.current(store)))
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            if _identity(store) == before:
+                if isinstance(error, InputError):
+                    raise
+                raise InputError(
+                    f"{store} could not be read ({type(error).__name__}: {error}). "
+                    "If its files are damaged, restore a copy."
+                ) from error
+        else:
+            if _identity(store) == before:
+                return result
+        time.sleep(0.1)
+
+
+def _identity(store: Path) -> object:
+    place = paths.current(store)
+    try:
+        info = (place / ".zgroup").stat()
+    except OSError:
+        return place
+    return place, info.st_ino, info.st_mtime_ns

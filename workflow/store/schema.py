@@ -1,0 +1,72 @@
+"""The store's format: its variables and their dimensions. docs/dataset.md describes it."""
+
+from typing import NamedTuple
+
+from cdmc.parameters import ENERGY, LENGTH, TIME
+
+FORMAT_VERSION = 1
+NOT_RUN, DONE, FAILED = 0, 1, 2
+ALWAYS_DIMENSIONS = ("m", "alpha", "beta", "gamma", "tau", "replica")
+CHECKPOINTS = "checkpoints"
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # after those of the grid
+    dtype: str
+    units: str
+    long_name: str
+
+
+_BLOCK, _RELEASE, _PLANE = ("block",), ("block", "release"), ("y", "x")
+_MIXED = "mixed density |Psi_T||Psi| (|Psi_T|^2 for vmc)"
+
+VARIABLES = {
+    "energy": Variable(_BLOCK, "<c16", ENERGY, "block energy with the last step's phase"),
+    "energy_fixed_phase": Variable(_BLOCK, "<f8", ENERGY, "block energy without the phase factor"),
+    "weight": Variable(_BLOCK, "<f8", "1", "weight of the block in averages"),
+    "energy_half_window": Variable(
+        _BLOCK, "<f8", ENERGY, "energy_fixed_phase with half the population-bias window"
+    ),
+    "weight_half_window": Variable(_BLOCK, "<f8", "1", "weight of energy_half_window"),
+    "variance": Variable(_BLOCK, "<f8", f"({ENERGY})^2", "variance of the real local energy"),
+    "acceptance": Variable(_BLOCK, "<f8", "1", "share of moves accepted"),
+    "mean_phase": Variable(_BLOCK, "<f8", "1", "modulus of the mean phase factor of one step"),
+    "population": Variable(_BLOCK, "<f8", "1", "mean number of walkers"),
+    "clipped": Variable(_BLOCK, "<f8", "1", "share of local energies clipped in the weights"),
+    "radius": Variable(_BLOCK, "<f8", LENGTH, "mean distance from the origin at the block's end"),
+    "release_energy": Variable(_RELEASE, "<c16", ENERGY, "sum(w f E_L) / sum(w f) of one release"),
+    "release_weight": Variable(_RELEASE, "<c16", "1", "sum(w f) of one release, per walker"),
+    "release_norm": Variable(_RELEASE, "<f8", "1", "sum(|w f|) of one release, per walker"),
+    "radial_density": Variable(("r",), "<f8", f"1/{LENGTH}", f"radial {_MIXED}"),
+    "pair_density": Variable(("r_pair",), "<f8", f"1/{LENGTH}", f"pair distances in the {_MIXED}"),
+    "density": Variable(_PLANE, "<f4", f"1/{LENGTH}^2", _MIXED),
+    "wave_function": Variable(_PLANE, "<c8", f"1/{LENGTH}", "Psi at the end of the release"),
+    "outside": Variable((), "<f8", "1", "share of the density beyond the histograms"),
+    "edge": Variable((), "<f8", "1", "share of the density at the edge of a periodic box"),
+    "exact_energy": Variable((), "<f8", ENERGY, "closed-form energy of the undeformed state"),
+    "seconds": Variable((), "<f8", "s", "computing time"),
+    "message": Variable((), "str", "1", "why the run failed"),
+    "blocks_wanted": Variable((), "<i4", "1", "blocks asked for; 0 if no spec listed the run"),
+    # Written last, in this order: together they vouch for everything above.
+    "blocks_done": Variable((), "<i4", "1", "blocks stored"),
+    "status": Variable((), "|i1", "1", "0 not run, 1 done, 2 failed"),
+}
+
+COORDINATES = {
+    "replica": ("1", "independent repeat"),
+    "block": ("1", "block number, warm-up included"),
+    "release": (TIME, "time since the release"),
+    "r": (LENGTH, "distance from the origin (bin centre)"),
+    "r_pair": (LENGTH, "distance between two particles (bin centre)"),
+    "x": (LENGTH, "x (bin centre)"),
+    "y": (LENGTH, "y (bin centre)"),
+}
+
+# A custom function's argument becomes a coordinate and a JSON key, so it cannot be one of these.
+_RESULT_NAMES = """
+error energy_imag error_imag flag flags fit order slope curvature chi2 dof p_value covariance power
+power_2 autocorrelation_time inefficiency runs block_size released_energy released_error
+released_time energy_infinite_walkers error_infinite_walkers target_met estimator units mixed
+modulus probability exact_modulus exact_probability ring_radius ring_width usable checkpoints
+"""
+RESERVED_NAMES = {*VARIABLES, *COORDINATES, *_RESULT_NAMES.split()}
