@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from cdmc.errors import InputError
@@ -81,10 +82,8 @@ def to_number(name: str, value: Any) -> float:
                 f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}, "
                 "or a list in square brackets for several values."
             )
-        try:
+        with suppress(ValueError):
             value = int(text) if text.isdecimal() else float(text)
-        except ValueError:
-            pass
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} = {value!r} is not a number. Write one like 4, 0.01 or 1e3.")
     if isinstance(value, numbers.Integral):

@@ -47,7 +47,7 @@ def reblock(residuals: Array, count: Array) -> Array:
 
     One column for each size; NaN where there are fewer than two such blocks.
     """
-    errors = []
+    errors: list[Array] = []
     while residuals.shape[1] >= 2 or not errors:
         used = in_use(count, residuals.shape[1])
         mean = np.sum(residuals, axis=1, where=used) / count
@@ -98,7 +98,7 @@ def _seen_share(seen: Array, size: Array) -> Array:
     return share
 
 
-def student_factor(freedom: Array) -> Array:
+def student_factor(freedom: Any) -> Any:
     """What widens an estimated error to a 68% interval: Student's t, to second order in 1/ν."""
     return 1 + 0.5 / freedom + 0.25 / freedom**2
 

@@ -1,6 +1,7 @@
 """`cdmc run`: one point, analysed as a sweep's would be."""
 
 from argparse import Namespace
+from typing import Any
 
 import xarray as xr
 
@@ -21,8 +22,8 @@ def run(arguments: Namespace) -> bool:
         if spec.run_count > 1 or spec.target_error:
             several = [key for key, values in spec.axes.items() if len(values) > 1]
             raise InputError(
-                f"`cdmc run` does one run, but this asks for more ({', '.join(several) or 'target_error'})"
-                ". Use `cdmc sweep`, or give single values."
+                f"`cdmc run` does one run, but {', '.join(several) or 'target_error'} asks for "
+                "more. Use `cdmc sweep`, or give single values."
             )
         summary = summarise(_dataset(spec))
     summary.parameters.append("tau")
@@ -38,7 +39,7 @@ def _dataset(spec: Spec) -> xr.Dataset:
     variables = {
         k: (v.dims, getattr(result, k)) for k, v in VARIABLES.items() if hasattr(result, k)
     }
-    coords = point | {"block": range(spec.blocks)}
+    coords: dict[str, Any] = point | {"block": range(spec.blocks)}
     if hasattr(result, "release"):
         coords["release"] = result.release
     attrs = provenance.describe(spec, [system.particles])

@@ -62,7 +62,7 @@ def drift(gradient, tau):
     return 2 * tau * v * (2 / (1 + np.sqrt(1 + 2 * tau * (v[0] ** 2 + v[1] ** 2))))
 
 
-def step(system, r, old, weight, gauss, chance, tau, tau_eff, trial_energy, clip):
+def step(system, r, old, weight, gauss, chance, tau, trial_energy, clip):
     """One step. Returns the new r, Local and weight, and the energy by equation 23."""
     chi = np.sqrt(2 * tau) * gauss
     moved = r + drift(old.gradient, tau) + chi
@@ -75,7 +75,7 @@ def step(system, r, old, weight, gauss, chance, tau, tau_eff, trial_energy, clip
 
     new = Local(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))
     before, after = (np.clip(e.energy.real - trial_energy, -clip, clip) for e in (old, new))
-    weight = weight * np.exp(-tau_eff * (before + after) / 2)
+    weight = weight * np.exp(-tau * accepted * (before + after) / 2)
     phased = weight * np.exp(1j * np.where(accepted, phase, 0))
     return np.where(accepted, moved, r), new, weight, (phased * new.energy).sum() / phased.sum()
 
@@ -90,7 +90,7 @@ def walk(system, tau, walkers, steps, seed):
     for n in range(steps):
         gauss, chance = rng.standard_normal(r.shape), rng.random(walkers)
         r, here, weight, energies[n] = step(
-            system, r, here, weight, gauss, chance, tau, tau, trial_energy, clip
+            system, r, here, weight, gauss, chance, tau, trial_energy, clip
         )
         if (n + 1) % comb_every == 0:
             teeth = (np.arange(walkers) + rng.random()) * weight.mean()

@@ -17,18 +17,13 @@ from workflow.tasks import load_kernel
 
 def estimate(spec: Spec, store: Path) -> str:
     layout, blocks = planned_layout(store, spec), _blocks_to_compute(spec, store)
-    systems = {run.system.particles: run.system for run in spec.largest_runs}
-    # A run's cost depends on its particles, walkers and τ alone.
-    costs = {
-        (particles, *walk.values()): Run(system, replace(spec.largest_runs[0].settings, **walk))
-        for particles, system in systems.items()
-        for walk in spec.combinations(["walkers", "tau"])
-    }
-    per_block = [
-        costs[run.system.particles, *walk.values()].seconds_per_block
-        for run in spec.largest_runs
-        for walk in spec.combinations(["walkers", "tau"])
+    first = spec.largest_runs[0].settings
+    walks = [
+        replace(first, walkers=int(walkers), tau=tau)
+        for walkers in spec.grid["walkers"]
+        for tau in spec.grid["tau"]
     ]
+    per_block = [Run(r.system, walk).seconds_per_block for r in spec.largest_runs for walk in walks]
     hours = blocks.sum(axis=-1).ravel() @ per_block * _speed_factor(spec.largest_runs[-1]) / 3600
     megabytes = (layout.nbytes + checkpoint_bytes(spec)) / 1e6
     lines = [

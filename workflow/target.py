@@ -23,7 +23,7 @@ _MOST_GROWTH, _LEAST_GROWTH = 6.0, 1.08
 
 
 def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
-    """Call `reach` with ever more blocks, until each point has its error or has spent its budget."""
+    """Call `reach` with ever more blocks, until each point has its error or its budget is spent."""
     listed = writer.listed()
     plan = np.where(listed, writer.spec.blocks, 0)
     while True:

@@ -121,7 +121,7 @@ class Functions:
         """The formula must give what the function itself gives."""
         rng, values = np.random.default_rng(0), dict[Any, float]()
         direct = np.nan
-        # The probe's values may lie outside the function's domain; then there is nothing to compare.
+        # The probe may lie outside the function's domain; then there is nothing to compare.
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
             direct = self._call(
                 role, particles, lambda u: values.setdefault(u, rng.uniform(0.5, 2))

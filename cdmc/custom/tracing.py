@@ -43,8 +43,14 @@ _OPERATORS = {
 }  # fmt: skip
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, f"__{short}__") for name, short in _OPERATORS.items()},
-    **{n: getattr(sp, n) for n in ["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign"]},
-    **{f"arc{n}": getattr(sp, f"a{n}") for n in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]},
+    **{
+        n: getattr(sp, n)
+        for n in ["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign"]
+    },
+    **{
+        f"arc{n}": getattr(sp, f"a{n}")
+        for n in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]
+    },
     "negative": operator.neg,
     "positive": operator.pos,
     "float_power": operator.pow,

@@ -13,7 +13,7 @@ TILE = 2  # packs that move together and share one call of the random-number gen
 
 # Rows of a pack. With L = ln Ψ_T*: LOG is Re L, ENERGY is E_L, and NODE names the nodal pocket.
 WEIGHT, PHASE, LOG, NODE, ENERGY, ENERGY_IMAG, FIRST_PARTICLE = range(7)
-# Then, for each particle: its position, v = Re ∇L (which the move turns into the drift), and k = Im ∇L.
+# Then, for each particle: its position, v = Re ∇L (later the drift), and k = Im ∇L.
 X, Y, VX, VY, KX, KY, PER_PARTICLE = range(7)
 
 

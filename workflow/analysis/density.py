@@ -64,7 +64,7 @@ def _ring_mean(
     radii = r + width * xr.DataArray(_WITHIN_BIN, dims="within")
     m, spring = abs(parameter(ds, "m", 0)), gamma * rate(ds)
     log = (m + power) * np.log(radii) - spring * radii**2 / 4
-    return np.exp(log - log.max(["r", "within"])).mean("within")
+    return xr.ufuncs.exp(log - log.max(["r", "within"])).mean("within")
 
 
 def _normalised(modulus: xr.DataArray, r: xr.DataArray, width: float) -> xr.DataArray:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from cdmc.statistics import Array, student_factor
@@ -96,3 +97,9 @@ def to_zero(x: Array, y: Array, error: Array, freedom: Array, order: int | None 
         )
 
     return Fit(*map(pick, *fits))
+
+
+def over_tau(per_tau: xr.Dataset, order: int | None, part: str = "") -> Fit:
+    """`to_zero` for a Dataset whose last dimension is tau."""
+    y, error, freedom = (per_tau[name + part].values for name in ("energy", "error", "freedom"))
+    return to_zero(per_tau.tau.values, y, error, freedom, order)

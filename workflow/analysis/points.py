@@ -43,14 +43,7 @@ def _extrapolate(per_tau: xr.Dataset, order: int | None, vmc: bool) -> xr.Datase
     per_tau = per_tau.transpose(..., "tau")
     if vmc and order is None:
         order = 0  # Metropolis samples |Ψ_T|² exactly at any τ
-    real, imag = (
-        fit.to_zero(
-            per_tau.tau.values,
-            *(per_tau[name + part].values for name in ("energy", "error", "freedom")),
-            order=order,
-        )
-        for part in ("", "_imag")
-    )
+    real, imag = fit.over_tau(per_tau, order), fit.over_tau(per_tau, order, part="_imag")
     available = real.dof + real.order + 1
     names = np.array(list(fit.ORDER_NAMES.values()))
     dims = per_tau.energy.dims[:-1]

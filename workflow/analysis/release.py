@@ -18,8 +18,7 @@ def release_curves(
     ds = ds.assign(start=runs.start, count=runs["count"].where(runs.error.notnull(), 0))
     per_tau = _combine(on_grid(ds, [_sums(slab) for slab in slabs(ds)], "release"))
     per_tau = per_tau.transpose(..., "release", "tau")
-    data = (per_tau[name].values for name in ("energy", "error", "freedom"))
-    line, dims = fit.to_zero(per_tau.tau.values, *data, order=order), per_tau.energy.dims[:-1]
+    line, dims = fit.over_tau(per_tau, order), per_tau.energy.dims[:-1]
 
     present = per_tau.present
     clear = (per_tau.clear | ~present).all("tau") & present.any("tau")

@@ -11,7 +11,22 @@ from workflow.analysis.accessor import UNITS, Analysis
 from workflow.analysis.inputs import has_builtin_trial, setting
 from workflow.store.schema import NOT_RUN
 
-_RESULTS = ["energy", "error", "energy_imag", "error_imag", "exact_energy", "fit", "chi2", "dof", "runs", "released_energy", "released_error", "released_time", "energy_infinite_walkers", "error_infinite_walkers"]
+_RESULTS = [
+    "energy",
+    "error",
+    "energy_imag",
+    "error_imag",
+    "exact_energy",
+    "fit",
+    "chi2",
+    "dof",
+    "runs",
+    "released_energy",
+    "released_error",
+    "released_time",
+    "energy_infinite_walkers",
+    "error_infinite_walkers",
+]
 
 
 @dataclass

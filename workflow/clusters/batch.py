@@ -66,12 +66,13 @@ class Batch:
 
     def describe(self) -> str:
         count = self.config.workers or _DEFAULT_JOBS
-        return f"up to {count} {self.config.scheduler} jobs like this:\n\n{jobs.script(self.example())}"
+        script = jobs.script(self.example())
+        return f"up to {count} {self.config.scheduler} jobs like this:\n\n{script}"
 
     @contextmanager
     def start(self) -> Iterator[Pool]:
         config, folder = self.config, jobs.make_log_directory(self.config)
-        security = Security.temporary() if config.tls else None
+        security: Any = Security.temporary() if config.tls else None
         host = None if config.interface else config.host or socket.gethostname()
         with (
             tempfile.TemporaryDirectory(prefix=".tls-", dir=folder) as keys,  # for this user only

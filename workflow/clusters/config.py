@@ -99,10 +99,10 @@ def _config(table: dict[str, Any]) -> Config:
     if "host" in values and "interface" in values:
         raise InputError("give host or interface, not both.")
     ours = {key: values.pop(key) for key in Config.__annotations__ if key in values}
-    defaults = {"cores": 1, "processes": 1, "memory": "2GB"}
-    if (defaults | values)["cores"] % (defaults | values)["processes"]:
+    job: dict[str, Any] = {"cores": 1, "processes": 1, "memory": "2GB"} | values
+    if job["cores"] % job["processes"]:
         raise InputError("cores must be a multiple of processes.")
-    return Config(scheduler, job=defaults | values, **ours)
+    return Config(scheduler, job=job, **ours)
 
 
 def _readers(scheduler: str) -> dict[str, Callable[[str, Any], Any]]:

@@ -66,7 +66,7 @@ class Attached:
                 self.address = str(json.loads(text)["address"])
             except (ValueError, KeyError, TypeError):
                 raise InputError(
-                    f"{where} is not a scheduler file. `dask scheduler --scheduler-file` writes one."
+                    f"{where} is no scheduler file. `dask scheduler --scheduler-file` writes one."
                 ) from None
 
     def describe(self) -> str:

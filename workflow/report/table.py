@@ -55,7 +55,7 @@ def notes(summary: Summary) -> list[str]:
         )
     elif deformed and summary.builtin_trial:
         lines.append(
-            "With α ≠ β and m ≠ 0 the phase is deformed and the walk keeps it: E is the fixed-phase "
+            "With α ≠ β and m ≠ 0 the walk keeps a deformed phase, so E is the fixed-phase "
             "energy, not the exact one; release_time removes the difference."
         )
     elif summary.custom:

@@ -15,7 +15,9 @@ _SCHEMA = """
 CREATE TABLE IF NOT EXISTS runs (name TEXT PRIMARY KEY, blocks INT, progress REAL, seconds REAL);
 CREATE TABLE IF NOT EXISTS states (name TEXT PRIMARY KEY, state BLOB);
 CREATE TABLE IF NOT EXISTS parts (name TEXT, first INT, averages BLOB, PRIMARY KEY (name, first));
-CREATE TABLE IF NOT EXISTS endings (name TEXT PRIMARY KEY, place TEXT, failure TEXT, histograms BLOB);
+CREATE TABLE IF NOT EXISTS endings (
+    name TEXT PRIMARY KEY, place TEXT, failure TEXT, histograms BLOB
+);
 """
 
 

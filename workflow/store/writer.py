@@ -69,7 +69,7 @@ def open_writer(store: Path, spec: Spec) -> Iterator["Writer"]:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
             f"Cannot write to {store}: {reason}. Check the path and its permissions, and that the "
-            "disk and your quota are not full. What was saved is intact: run the same command again."
+            "disk and your quota are not full. What was saved is intact: run the command again."
         ) from None
 
 
@@ -159,7 +159,9 @@ class Writer:
         if not np.any((wanted > 0) & (wanted != noted)):
             return
         for cell in np.argwhere((wanted > 0) & (noted == 0)):
-            exact[tuple(cell)] = self.spec.system_at(self.layout.values_at(cell)).exact_energy
+            exact[tuple(cell)] = self.spec.system_at(
+                self.layout.values_at(tuple(cell))
+            ).exact_energy
         for name, values in (
             ("exact_energy", exact),
             ("blocks_wanted", np.where(wanted, wanted, noted)),

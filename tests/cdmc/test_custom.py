@@ -1,0 +1,115 @@
+"""A user's own functions: traced, differentiated and compiled."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import cdmc
+from cdmc import Custom, Dot, Electron, InputError
+from tests.helpers import evaluate
+
+
+def paper(x, y, m, alpha, beta, gamma):
+    return m * np.log(alpha * x + 1j * beta * y) - gamma * (x * x + y * y) / 4
+
+
+def paper_as_a_product(x, y, m, alpha, beta, gamma):
+    return np.log((alpha * x + 1j * beta * y) ** m * np.exp(-gamma * np.hypot(x, y) ** 2 / 4))
+
+
+def paper_in_polar_form(x, y, m, alpha, beta, gamma):
+    z = alpha * x + 1j * beta * y
+    return m * (np.log(abs(z)) + 1j * np.arctan2(z.imag, z.real)) - gamma * (x**2 + y**2) / 4
+
+
+def laughlin_jastrow(x, y, m, alpha, beta, gamma, coulomb, jastrow):
+    i, j = np.triu_indices(len(x), 1)
+    dx, dy = x[i] - x[j], y[i] - y[j]
+    r = np.sqrt(dx**2 + dy**2)
+    u = coulomb / (2 * m + 1) * jastrow * r / (jastrow + r)
+    return np.sum(m * np.log(alpha * dx + 1j * beta * dy) + u) - gamma * sum(x * x + y * y) / 4
+
+
+def positions(particles):
+    return 2 * np.random.default_rng(0).standard_normal((2, particles, 200))
+
+
+@pytest.mark.parametrize(
+    ("base", "log_trial"),
+    [
+        *((Electron(m=3, alpha=1.4, beta=0.9, gamma=0.8), f)
+          for f in (paper, paper_as_a_product, paper_in_polar_form)),
+        (Dot(particles=5, m=3, alpha=1.2, coulomb=1), laughlin_jastrow),
+    ],
+)  # fmt: skip
+def test_a_written_out_trial_function_equals_the_built_in_one(base, log_trial):
+    custom, r = (
+        pickle.loads(pickle.dumps(Custom(base, log_trial=log_trial))),
+        positions(base.particles),
+    )
+    ours, built_in = (evaluate(s.trial_terms() + s.phase_terms(), r) for s in (custom, base))
+    for k in range(3):
+        np.testing.assert_allclose(ours[k], built_in[k], rtol=1e-10, atol=1e-10)
+    np.testing.assert_allclose(np.exp(1j * ours[3]), np.exp(1j * built_in[3]), atol=1e-10)
+
+
+def everything(x, y, a, n=3):
+    r, z = np.hypot(x, y), x + 1j * y
+    smooth = np.sin(a * x) * np.cos(y) + np.tanh(x) + np.arctan(y) + np.log1p(r) + np.cosh(y / 3)
+    powers = x**n + r**a + 2.0**y + r**-1.5 + np.cbrt(x) + np.sqrt(a) + np.expm1(-r) + np.tan(x / 9)
+    rough = abs(x) + np.where((r > 1) & (y < a), x, 2) + np.maximum(x, 0.5) + np.sign(y)
+    complex_parts = (z**3).real + abs(z + 1) ** 2 + np.angle(z) + np.imag(np.exp(1j * z) / z)
+    return smooth + powers + rough + complex_parts + np.arcsin(x / r) + np.arcsinh(y)
+
+
+def test_numpys_elementary_functions_compile():
+    r = positions(1)
+    energy = evaluate(Custom(Electron(), potential=everything, a=0.7).trial_terms(), r)[2]
+    np.testing.assert_allclose(energy, 1 + everything(*r[:, 0], 0.7), rtol=1e-9)
+
+
+def test_a_real_trial_function_keeps_its_node():
+    # The lowest state that is odd in x. Steps this long would often jump the node.
+    well = Electron(field=0, omega0=0.5)
+    system = Custom(well, log_trial=lambda x, y: np.log(x) - 0.22 * (x * x + y * y))
+    results = [cdmc.run(system, tau=0.5, blocks=300, method=method) for method in ("cdmc", "vmc")]
+    assert results[0].acceptance.mean() < results[1].acceptance.mean() - 0.001
+    result = cdmc.run(system, tau=0.002)
+    assert abs(result.mean.real - 2) < 3 * result.error < 0.003
+
+
+def test_a_nan_fails_the_run():
+    system = Custom(Electron(), potential=lambda x, y: np.sqrt(3 - x))
+    with pytest.raises(cdmc.RunError, match="stopped being finite"):
+        cdmc.run(system)
+
+
+def gauss(x, y):
+    return -(x * x + y * y) / 4
+
+
+@pytest.mark.parametrize(
+    ("base", "functions", "words"),
+    [
+        (Electron(), {"log_trial": lambda x, y: -gauss(x, y)}, "log_trial cannot be normalised"),
+        (Electron(), {"log_trial": lambda x, y: -x * x}, "does not fall off"),
+        (Electron(m=-2), {"log_trial": paper}, "diverges at the origin"),
+        (Dot(), {"log_trial": lambda x, y: gauss(x[0] - x[1], y[0] - y[1])}, "away together"),
+        (Electron(), {"log_trial": lambda x, y: gauss(x, y) - abs(x)}, "kink"),
+        (Electron(), {"potential": lambda x, y: math.exp(x)}, r"line \d+.*NumPy's elementary"),
+        (Electron(), {"potential": lambda x, y: x if x > 0 else y}, "numpy.where"),
+        (Electron(), {"potential": lambda x, y: None}, "returns nothing"),
+        (Electron(), {"potential": lambda x, y: 1j * x}, "must be real"),
+        (Electron(), {"potential": lambda x: x}, r"potential\(x, y, ...\)"),
+        (Electron(), {"potential": lambda x, y, k: k * x}, "take 'k'"),
+        (Electron(), {"potential": lambda x, y, k: x / k, "k": 0}, "not finite for"),
+        (Electron(), {"interaction": lambda r: r}, "two particles"),
+        (Dot(), {"log_trial": lambda x, y: gauss(x, y)}, "several values"),
+        (Dot(), {"log_trial": lambda x, y: sum(gauss((x + 1j * y).real, y))}, "as a formula"),
+    ],
+)
+def test_mistakes_are_named(base, functions, words):
+    with pytest.raises(InputError, match=words):
+        cdmc.run(Custom(base, **functions))

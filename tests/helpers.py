@@ -1,0 +1,124 @@
+"""Small tools that tests and benchmarks share."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy import signal
+
+from cdmc.kernel import layout
+from cdmc.kernel.terms import evaluate_all, link
+
+ROOT = Path(__file__).parents[1]
+TINY = {"m": 2, "alpha": 1.4, "tau": [0.04, 0.02], "walkers": 64, "blocks": 8, "warmup": 2}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+def flags_of(spec):
+    return [
+        word
+        for key, value in spec.items()
+        for word in (f"--{key}", ",".join(map(str, np.atleast_1d(value).tolist())))
+    ]
+
+
+def start_cdmc(*arguments, **options):
+    """The real command, in a process of its own."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | options.pop("env", {})
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "cdmc_cli", *map(str, arguments)],
+        env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options,
+    )  # fmt: skip
+
+
+def finish(process, timeout=120):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    finally:
+        process.kill()
+    return process.returncode, out, err
+
+
+def wait_for(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+def runs_done(store):
+    try:
+        return int((xr.open_zarr(store, chunks=None).status == 1).sum())
+    except (OSError, KeyError, ValueError):
+        return 0
+
+
+def load(store):
+    return xr.open_zarr(store, chunks=None).load()
+
+
+def assert_same_bits(a, b):
+    xr.testing.assert_equal(a.drop_vars("seconds"), b.drop_vars("seconds"))
+
+
+def snapshot(folder):
+    """Every file below a folder, with a digest of its contents."""
+    return {
+        str(path): path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in Path(folder).rglob("*")
+    }
+
+
+def evaluate(terms, r):
+    """Compiled terms at positions of shape (2, particles, walkers): Re L, ∇L, E_L and the phase."""
+    packs = layout.packs_at(*r)
+    evaluate_all(link(terms), packs, r.shape[1])
+    rows = packs.swapaxes(0, 1).reshape(packs.shape[1], -1)[:, : r.shape[2]]
+    own = rows[layout.FIRST_PARTICLE :].reshape(r.shape[1], layout.PER_PARTICLE, -1).swapaxes(0, 1)
+    gradient = own[[layout.VX, layout.VY]] + 1j * own[[layout.KX, layout.KY]]
+    energy = rows[layout.ENERGY] + 1j * rows[layout.ENERGY_IMAG]
+    return rows[layout.LOG], gradient, energy, rows[layout.PHASE]
+
+
+def ar1(rng, rho, *shape):
+    """Stationary AR(1) series of unit variance, along the last axis."""
+    noise = rng.standard_normal(shape) * np.sqrt(1 - rho**2)
+    noise[..., 0] /= np.sqrt(1 - rho**2)
+    return signal.lfilter([1], [1, -rho], noise)
+
+
+def synthetic(energy, taus=(0.01, 0.02, 0.04), **variables):
+    """A Dataset from block energies of shape (point, tau, replica, block)."""
+    dims = ("gamma", "tau", "replica", "block")
+    sizes = dict(zip(dims, energy.shape, strict=True))
+    data = {"energy": energy + 0j, "weight": 1.0} | variables
+    return xr.Dataset(
+        {name: (dims, np.broadcast_to(value, energy.shape)) for name, value in data.items()}
+        | {"status": (dims[:3], np.ones(energy.shape[:3], int))},
+        {dim: np.arange(size) for dim, size in sizes.items()} | {"tau": list(taus)},
+        {"spec": json.dumps({"run": {"warmup": 0}})},
+    )
+
+
+def raised_flags(points):
+    return set(points.flag.values[points["flags"].values.reshape(-1, points.flag.size).any(axis=0)])
+
+
+def propagated(wave, x, time):
+    """exp(−tH)Ψ on a square grid, for field 1, by the exact propagator."""
+    step, spring = x[1] - x[0], 1 / (4 * np.tanh(time))
+    gauss, twist = np.exp(-spring * (x[:, None] - x) ** 2), np.exp(0.5j * np.outer(x, x))
+    # Indices: (y, x) after, (v, u) before. The gauge's phase is (x·v − y·u)/2.
+    inner = np.einsum("xu,yu,vu->yxv", gauss, twist.conj(), wave, optimize=True)
+    return np.einsum("yxv,yv,xv->yx", inner, gauss, twist) * step**2 / (4 * np.pi * np.sinh(time))
+
+
+def overlap(a, b):
+    return abs(np.vdot(a, b)) / np.linalg.norm(a) / np.linalg.norm(b)
