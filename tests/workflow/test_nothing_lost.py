@@ -1,0 +1,136 @@
+"""Real signals, a second writer, a full disk and dying workers."""
+
+import os
+import random
+import resource
+import signal
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import cdmc
+import workflow
+from tests.helpers import (
+    LOOPBACK,
+    TINY,
+    assert_same_bits,
+    finish,
+    flags_of,
+    load,
+    runs_done,
+    start_cdmc,
+    wait_for,
+)
+from workflow.store import paths
+
+LONG = {"m": [1, 2], "alpha": 1.4, "replicas": 4, "blocks": 250, "segment_seconds": 0.05}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return workflow.sweep(LONG, tmp_path_factory.mktemp("undisturbed") / "store")
+
+
+def start_sweep(spec, store, *more, **options):
+    return start_cdmc("sweep", *flags_of(spec), "-o", store, *more, **options)
+
+
+def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
+    workflow.sweep(LONG | {"m": 2, "blocks": 20, "replicas": 1}, store)
+    rng = random.Random(1)
+    for moment in (paths.draft(store), store.with_name(f".{store.name}.lock")):
+        process = start_sweep(LONG, store)  # the first is killed while the store grows
+        wait_for(moment.exists)
+        time.sleep(0 if moment == paths.draft(store) else rng.uniform(1.5, 2.5))
+        process.kill()
+        finish(process)
+        assert cdmc_command("status", store)[0] == 0
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        before, process = runs_done(store), start_sweep(LONG, store, "--workers", 1)
+        wait_for(lambda before=before: runs_done(store) > before)
+        if number == signal.SIGINT:
+            status, _, message = cdmc_command("sweep", *flags_of(LONG), "-o", store)
+            assert (status, "Another sweep is writing" in message) == (2, True)
+            assert "unfinished" in cdmc_command("analyze", store)[1]
+        process.send_signal(number)
+        status, _, message = finish(process)
+        assert status == 128 + number
+        assert "run the same command again" in message
+        assert "Traceback" not in message
+
+    assert_same_bits(workflow.sweep(LONG, store), undisturbed)
+    assert [path.name for path in store.parent.iterdir()] == [store.name]
+
+
+def test_a_kill_costs_at_most_a_segment(store):
+    def saved_blocks():
+        path = store / "checkpoints" / "journal.sqlite"
+        try:
+            with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as db:
+                return db.execute("SELECT max(blocks) FROM runs").fetchone()[0] or 0
+        except sqlite3.Error:
+            return 0
+
+    spec = {"gamma": 0.9, "tau": 0.01, "blocks": 10**5, "segment_seconds": 0.05}
+    process = start_sweep(spec, store)
+    seen = wait_for(saved_blocks)
+    wait_for(lambda: saved_blocks() > seen)
+    process.kill()
+    finish(process)
+    # Asked for less, it hands in what the checkpoint holds.
+    assert workflow.sweep(spec | {"blocks": 11}, store).blocks_done >= seen > 11
+
+
+def test_a_kill_between_the_two_renames_of_a_swap(store, cdmc_command):
+    done = workflow.sweep(TINY, store)
+    store.rename(store.with_name(f".{store.name}.previous"))
+    paths.draft(store).mkdir()
+    assert "2 done" in cdmc_command("status", store)[1]
+    assert workflow.sweep(TINY, store).equals(done)
+
+
+def test_a_full_disk_gives_a_clear_error_and_a_store_that_opens(store, undisturbed):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+
+    status, _, message = finish(start_sweep(LONG, store, preexec_fn=limit_files))
+    assert (status, "not full" in message, "Traceback" in message) == (2, True, False)
+    assert (load(store).status == 0).any()
+    assert_same_bits(workflow.sweep(LONG, store), undisturbed)
+
+
+class Poison(WorkerPlugin):
+    """Ends the worker's process whenever it meets m = 3."""
+
+    def setup(self, worker):
+        from workflow import tasks
+
+        advance = tasks.advance
+        tasks.advance = lambda run, *a, **k: (
+            os._exit(1) if run.system.m == 3 else advance(run, *a, **k)
+        )
+
+
+class OtherVersion(WorkerPlugin):
+    def setup(self, worker):
+        cdmc.__version__ = "0.0.1"
+
+
+def test_a_run_that_kills_its_worker_fails_alone_and_can_be_retried(store, tmp_path):
+    spec = TINY | {"m": [1, 2, 3], "tau": 0.04}
+    options = LOOPBACK | {"scheduler_kwargs": {"allowed_failures": 0}}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as pool, Client(pool) as client:
+        client.register_plugin(Poison())
+        ds = workflow.sweep(spec, store, client).squeeze()
+        client.register_plugin(OtherVersion())
+        with pytest.raises(cdmc.InputError, match=r"another version of cdmc-sweep: 0\.0\.1"):
+            workflow.sweep(spec, tmp_path / "other", client)
+    assert ds.status.values.tolist() == [1, 1, 2]
+    assert "worker died every time" in ds.message.values[2]
+    assert (workflow.sweep(spec, store).status == 2).any()
+    retried = workflow.sweep(spec, store, retry_failed=True)
+    assert_same_bits(retried, workflow.sweep(spec, tmp_path / "other"))

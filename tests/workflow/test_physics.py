@@ -1,0 +1,105 @@
+"""Whole sweeps against known energies. `python -m benchmarks.references` runs the full table."""
+
+import numpy as np
+import pytest
+
+import workflow
+from tests import references
+from tests.helpers import overlap, propagated, raised_flags
+from tests.references import CUSTOM, DOT, ELECTRON
+
+QUICK = [*(ELECTRON[k] for k in (0, 2, 3, 4, 7, 10)), *(DOT[k] for k in (0, 3, 5, 6, 8)), *CUSTOM]
+
+
+def extrapolated(spec, store):
+    return workflow.sweep(spec, store).cdmc.extrapolate().squeeze()
+
+
+@pytest.mark.parametrize("reference", QUICK, ids=references.label)
+def test_reference_energy(reference, store):
+    point = extrapolated(reference.spec | {"blocks": 700}, store)
+    assert abs(point.energy - reference.energy) < 3 * point.error
+    assert point.error < 0.002 * reference.spec.get("particles", 1)
+
+
+def test_the_literal_method_gives_one(store):
+    point = extrapolated({"method": "literal", "gamma": 0.9, "blocks": 50, "walkers": 500}, store)
+    assert abs(point.energy - 1) < 3 * point.error < 0.005
+
+
+def test_the_release_follows_the_exact_curve(store):
+    spec = {"method": "vmc", "m": 1, "alpha": 2, "release_time": 2, "blocks": 300, "walkers": 4000}
+    curve = workflow.sweep(spec | {"block_time": 0.5}, store).cdmc.release().squeeze()
+    for time, energy in references.RELEASED[1, 2.0].items():
+        at = curve.sel(release=time)
+        assert abs(at.energy - energy) < 3 * at.error < 0.012
+    assert curve.usable.all()
+
+
+def test_the_release_removes_the_fixed_phase_error_in_an_elliptical_dot(store):
+    point = extrapolated(CUSTOM[1].spec | {"release_time": 1.5, "blocks": 600}, store)
+    assert (
+        abs(point.released_energy - references.ELLIPTICAL_EXACT) < 3 * point.released_error < 0.03
+    )
+    assert np.isnan(point.exact_energy)
+
+
+def test_the_release_of_two_deformed_fermions_falls_to_the_landau_level(store):
+    spec = {"system": "dot", "m": 1, "alpha": 2, "release_time": 1.25, "tau": [0.04, 0.02]}
+    point = extrapolated(spec | {"blocks": 200, "walkers": 8000, "block_time": 0.5}, store)
+    # Their relative motion is the electron's, whose bias falls like exp(−2t).
+    expected = 2 + 0.0108 * np.exp(-2 * 0.25)
+    assert abs(point.released_energy - expected) < 3 * point.released_error < 0.045
+    assert point.energy > 2.06
+
+
+def test_the_released_wave_function(store):
+    spec = {"method": "vmc", "m": 2, "alpha": 2, "release_time": 1, "tau": 0.04, "block_time": 0.4}
+    ds = workflow.sweep(spec | {"blocks": 400, "walkers": 10_000, "replicas": 2}, store)
+    measured = ds.cdmc.wave_function().squeeze()
+    x, y = np.meshgrid(ds.x, ds.y)
+    envelope = np.exp(-(x * x + y * y) / 4)
+    eigenstate, trial = (x - 1j * y) ** 2 * envelope, (2 * x - 1j * y) ** 2 * envelope
+    np.testing.assert_allclose(propagated(eigenstate, ds.x.values, 1), eigenstate / np.e, atol=1e-3)
+    exact = propagated(trial, ds.x.values, 1)
+    assert overlap(measured.values, exact) > 0.99 > overlap(trial, exact)
+
+
+def test_an_exact_trial_function_gives_exactly_one(store):
+    point = extrapolated({"m": 4, "release_time": 2, "walkers": 64, "blocks": 14}, store)
+    assert (point.energy, point.error, point.energy_imag, point.error_imag) == (1, 0, 0, 0)
+    assert (point.released_energy, point.released_error, point.released_time) == (1, 0, 2)
+    assert not raised_flags(point)
+
+
+def test_the_modulus_is_recovered_from_the_mixed_density(store):
+    curves = workflow.sweep({"m": 4, "gamma": 0.8, "blocks": 200}, store).cdmc.density().squeeze()
+    r = curves.r.values
+    exact = r**4 * np.exp(-(r**2) / 4) / np.sqrt(2 * np.pi * 2**4 * 24)
+    np.testing.assert_allclose(curves.exact_modulus, exact, atol=3e-4)
+    assert abs(curves.probability - curves.exact_probability).max() < 0.01
+    assert abs(curves.mixed - curves.exact_probability).max() > 0.05
+    assert (curves.ring_radius, curves.ring_width) == pytest.approx((3.0843, 0.698), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("spec", "flag"),
+    [
+        ({"gamma": 0.9, "tau": 5}, "low_acceptance"),
+        ({"gamma": 0.9, "tau": 0.02}, "single_tau"),
+        ({"m": 13, "gamma": 0.9, "start": "uniform", "box": 60, "warmup": 0}, "drifting"),
+        ({"m": 13, "start": "uniform", "box": 60, "warmup": 0}, "drifting"),
+        ({"m": 13, "alpha": 1.4, "walkers": 250}, "population_bias"),
+        ({"m": 4, "gamma": 0.9, "boundary": "periodic", "box": 9}, "box_edge"),
+        ({"system": "dot", "coulomb": 4, "jastrow": 0, "omega0": 2}, "clipped"),
+        ({"system": "dot", "m": 0.5, "alpha": 1.5}, "infinite_variance"),
+        ({"m": 1, "gamma": 0.9, "method": "literal", "blocks": 12}, "literal_vortex"),
+        ({"m": 1, "alpha": 2, "release_time": 0.25}, "release_falling"),
+        ({"m": 1, "alpha": 2, "release_time": 8, "tau": [0.1, 0.05]}, "release_phase_lost"),
+    ],
+)
+def test_a_bad_run_is_flagged(spec, flag, store):
+    point = extrapolated({"walkers": 500} | spec, store)
+    assert flag in raised_flags(point)
+    if flag == "release_phase_lost":
+        assert 1 <= point.released_time < 8

@@ -1,0 +1,44 @@
+"""Asking for an error instead of a number of blocks."""
+
+import numpy as np
+import pytest
+
+import workflow
+from tests.helpers import assert_same_bits
+from workflow import target
+from workflow.store.writer import Writer
+
+SPEC = {"m": 1, "gamma": [0.8, 0.9, 1], "walkers": 128, "blocks": 60, "target_error": 1e-3}
+
+
+def test_every_point_reaches_the_target_the_same_way_after_a_stop(tmp_path, monkeypatch):
+    ds = workflow.sweep(SPEC, tmp_path / "a", workers=2)
+    points, blocks = ds.cdmc.extrapolate().squeeze(), ds.blocks_done.squeeze()
+    assert (points.error <= 1e-3).all()
+    assert (points.error[:2] > 0.7e-3).all()
+    assert (abs(points.energy - 1) <= 3 * points.error).all()
+    assert (blocks.sel(gamma=1) == 60).all()
+    assert blocks.sel(gamma=0.8).sum() > 2 * blocks.sel(gamma=0.9).sum()
+
+    rounds, request = iter(range(3)), Writer.request
+    with monkeypatch.context() as patch:
+        patch.setattr(Writer, "request", lambda *given: (request(*given), next(rounds)))
+        with pytest.raises((StopIteration, RuntimeError)):
+            workflow.sweep(SPEC, tmp_path / "b", workers=1)
+    assert_same_bits(workflow.sweep(SPEC, tmp_path / "b", workers=1), ds)
+    assert workflow.sweep(SPEC, tmp_path / "a").equals(ds)
+
+
+def test_a_spent_budget_is_reported(store, capsys):
+    ds = workflow.sweep(SPEC | {"gamma": 0.8, "target_error": 1e-5, "budget": 1e7}, store)
+    assert 0.99e7 < (128 * ds.blocks_done / ds.tau).sum() <= 1e7
+    assert "0 of 1 points reached" in capsys.readouterr().err
+
+
+def test_work_goes_to_the_ends_of_a_line():
+    taus, now = np.array([0.01, 0.02, 0.04]), np.full(3, 10.0)
+    for _ in range(4):
+        now = target.allocate(taus, 1, np.ones(3), 1 / taus, now, shrink=1e-3)
+    # With |weights| of 4/3 and 1/3, and costs of 4 and 1, the best shares are 8/9 and 1/9.
+    shares = now / taus / np.sum(now / taus)
+    assert shares == pytest.approx(0.8 * np.array([8 / 9, 0, 1 / 9]) + 0.2 / 3, abs=0.01)
