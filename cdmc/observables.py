@@ -6,6 +6,8 @@ from cdmc.kernel.layout import Array
 from cdmc.run_plan import Run
 from cdmc.state import Arrays
 
+_WAVE_TAIL = 5e-4  # Ψ is kept out to where only this share of the walk's density lies beyond
+
 
 def _complex(sums: Array, name: str) -> Array:
     return sums[f"{name}_real"] + 1j * sums[f"{name}_imag"]
@@ -57,6 +59,10 @@ def histograms(run: Run, state: Arrays) -> Arrays:
         result["pair_density"] = state["pair"] / (pairs * width)
     elif "wave" in state:
         wave = state["wave"].view(complex).reshape(side, side)
+        # Dividing by the guide amplifies noise without bound where nothing is left to measure.
+        extent = np.searchsorted(np.cumsum(state["radial"]), (1 - _WAVE_TAIL) * sampled) + 1
+        centres = np.arange(side) - run.bins + 0.5
+        wave = np.where(np.hypot(centres, centres[:, None]) < extent, wave, 0)
         wave = wave / np.abs(wave).max()
         result["wave_function"] = wave / (width * np.sqrt(np.sum(np.abs(wave) ** 2)))
     return result

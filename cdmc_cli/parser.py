@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import difflib
 import re
 from typing import Any, NoReturn
 
@@ -39,10 +40,8 @@ def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
             continue
         value = value if equals else next(words, "--")  # which may begin with a minus: --m -2,2
         if value.startswith("--") or value == "-o":
-            from cdmc.parameters import suggestion
-
-            hint = suggestion(name, _SWITCHES) if name.count("-") > 2 or len(name) > 8 else ""
-            hint = hint if hint.startswith("Did") else f"See `cdmc {argv[0]} --help`."
+            close = difflib.get_close_matches(name, _SWITCHES, n=1, cutoff=0.75)
+            hint = f"Did you mean {close[0]!r}?" if close else f"See `cdmc {argv[0]} --help`."
             raise InputError(f"{name} is unknown, or lacks its value. {hint}")
         if name[2:] in flags:
             raise InputError(f"{name} is given twice. For several values write {name} 1,2.")

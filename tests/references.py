@@ -1,5 +1,6 @@
 """Energies known independently of this code, in units of ħω_H/2."""
 
+import math
 from typing import NamedTuple
 
 
@@ -9,12 +10,19 @@ class Reference(NamedTuple):
     source: str
 
 
+def _reference(system, energy, source, spec):
+    """Time steps are in units of 1/Ω, as the manual advises for a stiff system."""
+    stiffness = round(math.hypot(spec.get("field", 1), 2 * spec.get("omega0", 0)))
+    taus = [tau / max(stiffness, 1) for tau in (0.04, 0.02, 0.01)]
+    return Reference({"system": system, **spec, "tau": taus}, energy, source)
+
+
 def _electron(energy, source, **spec):
-    return Reference({"system": "electron", **spec}, energy, source)
+    return _reference("electron", energy, source, spec)
 
 
 def _dot(energy, source, **spec):
-    return Reference({"system": "dot", **spec}, energy, source)
+    return _reference("dot", energy, source, spec)
 
 
 GRID, LANDAU = "fixed-phase equation on a grid", "Landau-level expansion"
@@ -77,7 +85,7 @@ ELLIPTICAL_EXACT = 13**0.5
 
 
 def label(reference):
-    spec = reference.spec
+    spec = {key: value for key, value in reference.spec.items() if key != "tau"}
     return " ".join(
         f"{key}={','.join(f.__name__ for f in value.values())}" if key == "custom"
         else value if isinstance(value, str) else f"{key}={value:g}"

@@ -51,6 +51,7 @@ def _begin(release: Release, walk: Array, scratch: Scratch, plan: Record, clock:
     refresh(release.packs, release.guide, plan.particles, plan.tau)
     for index in range(len(walk)):
         pack = pack_at(release.packs, index)
+        pack[PHASE] = 0.0  # the main walk left its last step's phase here
         _trial_at(pack, work, release, plan.particles)
         pack[WEIGHT] *= exp_saturating(pack[LOG] - work[LOG])
         pack[PHASE] = -work[PHASE]

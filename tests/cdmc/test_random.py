@@ -33,7 +33,7 @@ def _philox(out, a, b, c, d, key_a, key_b):
 def test_philox_gives_the_known_answers_of_random123(given, answer):
     out = np.zeros((1, 4, LANES))
     _philox(out, *(int(word, 16) for word in given.split()))
-    assert (out[0].T == [int(word, 16) for word in answer.split()]).all()
+    assert ([int(word, 16) for word in answer.split()] == out[0].T).all()
 
 
 @numba.njit

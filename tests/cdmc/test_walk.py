@@ -70,6 +70,8 @@ def test_the_release_leaves_the_main_walk_unchanged():
     )
     for name in ("energy", "weight", "density"):
         np.testing.assert_array_equal(getattr(plain_run, name), getattr(released, name))
+    # At the start, w·f is the main walk's own real weight.
+    np.testing.assert_allclose(released.release_weight[:, 0], released.release_norm[:, 0])
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_a_linear_fit_is_weighted_least_squares(rng):
     assert (point.slope, point.energy) == pytest.approx(line, rel=1e-3)
     assert point.error == pytest.approx(np.sqrt(covariance[1, 1]), rel=0.01)
     misfit = (data.energy - np.polyval(line, data.tau)) / data.error
-    assert (point.chi2, point.dof) == pytest.approx((np.sum(misfit**2), 2), rel=0.01)
+    assert (point.chi2, point.dof) == pytest.approx((float(np.sum(misfit**2)), 2), rel=0.01)
 
 
 def test_clear_curvature_takes_the_quadratic_and_is_flagged_if_it_cannot_be_checked(rng):

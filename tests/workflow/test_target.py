@@ -20,7 +20,7 @@ def test_every_point_reaches_the_target_the_same_way_after_a_stop(tmp_path, monk
     assert (blocks.sel(gamma=1) == 60).all()
     assert blocks.sel(gamma=0.8).sum() > 2 * blocks.sel(gamma=0.9).sum()
 
-    rounds, request = iter(range(3)), Writer.request
+    rounds, request = iter(range(2)), Writer.request
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "request", lambda *given: (request(*given), next(rounds)))
         with pytest.raises((StopIteration, RuntimeError)):

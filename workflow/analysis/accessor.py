@@ -70,7 +70,8 @@ class Analysis:
             raise InputError("This sweep had no release. Set release_time, in a new store.")
         ds = regular(self._ds)
         runs = run_statistics(ds, "complex", _WARMUP.check("warmup", warmup))
-        return self._finish(release_curves(ds, runs, FITS[choose("fit", fit, FITS)])[1], units)
+        curves = release_curves(ds, runs, FITS[choose("fit", fit, FITS)])
+        return self._finish(curves.drop_vars("falling"), units)
 
     def density(self) -> xr.Dataset:
         """The radial density, |Ψ| and |Ψ|² recovered from it, and the ring's radius and width."""

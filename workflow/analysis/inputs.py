@@ -59,7 +59,7 @@ def grid_dims(ds: xr.Dataset) -> list[str]:
 
 def slabs(ds: xr.Dataset) -> Iterator[xr.Dataset]:
     """The grid in pieces of bounded size, which follow one another in C order."""
-    dims, room = grid_dims(ds), _SLAB_NUMBERS // ds.sizes["block"]
+    dims, room = grid_dims(ds), _SLAB_NUMBERS // (ds.sizes["block"] * ds.sizes.get("release", 1))
     cuts = []
     for dim in reversed(dims):
         step = max(1, min(ds.sizes[dim], room))

@@ -30,7 +30,7 @@ def analyse(
     else:
         points["exact_energy"] = xr.full_like(points.energy, np.nan)
     if release and "release_energy" in ds:
-        points.update(released_energy(ds, release_curves(ds, runs, order)[1]))
+        points.update(released_energy(release_curves(ds, runs, order)))
     points["flags"] = flags.find(ds, runs, per_tau, points)
     points["runs"] = per_tau.runs.sum("tau")
     if points.sizes.get("walkers", 1) > 1:

@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 import sqlite3
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -100,7 +101,9 @@ class Writer:
 
     def _describe(self, group: Any, place: Path, layout: Layout) -> None:
         group.update_attributes(provenance.describe(self.spec, layout.axes.get("particles", [1])))
-        zarr.consolidate_metadata(place, zarr_format=2)
+        with warnings.catch_warnings():  # about the journal, and any files of the user's
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+            zarr.consolidate_metadata(place, zarr_format=2)
 
     def _rebuild(self, layout: Layout, old: Layout | None) -> None:
         """Build the store beside its place and swap it in, so that a kill leaves a whole one."""

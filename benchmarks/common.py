@@ -1,0 +1,65 @@
+"""What the benchmarks share. Each prints its figures, and exits with 1 if one misses its goal."""
+
+import contextlib
+import io
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import workflow
+from cdmc.run_plan import Run
+from cdmc.segment import advance
+from cdmc.settings import Settings
+
+_missed = []
+
+
+def report(text, met):
+    print(f"{'ok  ' if met else 'MISS'}  {text}", flush=True)
+    if not met:
+        _missed.append(text)
+
+
+def finish():
+    sys.exit(1 if _missed else 0)
+
+
+@contextlib.contextmanager
+def scratch():
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def sweep(spec, **options):
+    """A quiet sweep in a scratch folder: its Dataset without the 2D density, and the wall time."""
+    with scratch() as folder, contextlib.redirect_stderr(io.StringIO()):
+        start = time.perf_counter()
+        ds = workflow.sweep(spec, folder / "store", **options).drop_vars("density").load()
+        return ds, time.perf_counter() - start
+
+
+def fastest(contenders, rounds=7):
+    """Nanoseconds per walker-step of functions that return how many they took.
+
+    They take turns, and each one's best round counts, so a busy spell cannot favour any.
+    """
+    best = dict.fromkeys(contenders, float("inf"))
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            start = time.perf_counter()
+            steps = contender()
+            best[name] = min(best[name], 1e9 * (time.perf_counter() - start) / steps)
+    return best
+
+
+def kernel_steps(system, walkers, blocks):
+    """A contender: the production walk at τ = 0.01 with histograms on, from a settled state."""
+    run = Run(system, Settings(tau=0.01, walkers=walkers, warmup=0))
+    state = advance(run, None, 1).state
+
+    def contender():
+        advance(run, state, 1 + blocks)
+        return walkers * blocks * run.settings.steps_per_block
+
+    return contender

@@ -1,0 +1,29 @@
+"""Every reference energy at τ → 0: within 3σ, with σ ≤ 0.002 a particle."""
+
+from benchmarks.common import finish, report, sweep
+from cdmc.statistics import with_error
+from tests import references
+from tests.helpers import raised_flags
+
+EFFORT = {"walkers": 4000, "blocks": 500, "warmup": 20}
+
+
+def check(reference, effort, flag_will_do=False):
+    point = sweep(reference.spec | effort)[0].cdmc.extrapolate().squeeze()
+    energy, error, flags = float(point.energy), float(point.error), raised_flags(point)
+    sigmas = (energy - reference.energy) / error
+    met = abs(sigmas) < 3 and error <= 0.002 * reference.spec.get("particles", 1)
+    report(
+        f"{references.label(reference):62} {with_error(energy, error):>12} "
+        f"{reference.energy:9.6f} {sigmas:+5.1f}σ  {' '.join(flags)}",
+        met or (flag_will_do and bool(flags)),
+    )
+
+
+if __name__ == "__main__":
+    for row in references.ELECTRON + references.DOT + references.CUSTOM:
+        check(row, EFFORT | ({"blocks": 1500} if row.spec.get("m") == 8 else {}))
+    print("The hard case must be reached or flagged; with 250 walkers, then with 16,000:")
+    check(references.HARD, {"walkers": 250}, flag_will_do=True)
+    check(references.HARD, {"walkers": 16_000, "blocks": 700, "warmup": 60}, flag_will_do=True)
+    finish()
