@@ -21,7 +21,9 @@ def many_particles():
         cost = fastest(
             {
                 "ours": kernel_steps(system, 1000, blocks=max(2, 200 // particles**2)),
-                "NumPy": lambda s=system, n=steps: 1000 * len(plain.walk(s, 0.01, 1000, n, seed=1)),
+                "NumPy": lambda s=system, n=steps: (
+                    10_000 * len(plain.walk(s, 0.01, 1000, n, seed=1))
+                ),
             },
             rounds=5,
         )

@@ -26,7 +26,9 @@ class Production:
             trial=link(run.system.trial_terms()),
             growths=state["growths"],
             histograms=Histograms(state["radial"], state["plane"], state["pair"]),
-            scratch=Scratch(*(empty_packs(TILE * LANES, run.system.particles) for _ in range(2))),
+            scratch=Scratch(
+                *(empty_packs(TILE * LANES, run.system.particles) for _ in Scratch._fields)
+            ),
             slots=np.empty((3, run.settings.walkers + 1), np.int32),
         )
         self.release = self._prepare_release() if run.settings.release_time else None

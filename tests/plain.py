@@ -62,41 +62,50 @@ def drift(gradient, tau):
     return 2 * tau * v * (2 / (1 + np.sqrt(1 + 2 * tau * (v[0] ** 2 + v[1] ** 2))))
 
 
-def step(system, r, old, weight, gauss, chance, tau, trial_energy, clip):
-    """One step. Returns the new r, Local and weight, and the energy by equation 23."""
+def step(system, r, old, gauss, chance, tau, trial_energy, clip, with_phase):
+    """One step. Returns the new r and Local, the gain in ln(weight), and the phase."""
     chi = np.sqrt(2 * tau) * gauss
     moved = r + drift(old.gradient, tau) + chi
     new = local(system, moved)
     back = moved - r + drift(new.gradient, tau)
-    accepted = chance < np.exp(
-        2 * (new.log - old.log) + (dot(chi, chi) - dot(back, back)) / 4 / tau
-    )
-    phase = dot(old.gradient.imag - vector_potential(system, moved), chi) - tau * new.energy.imag
+    green = (dot(chi, chi) - dot(back, back)) / (4 * tau)
+    accepted = chance < np.exp(2 * (new.log - old.log) + green)
+    phase = None
+    if with_phase:
+        a_q = old.gradient.imag - vector_potential(system, moved)
+        phase = accepted * (dot(a_q, chi) - tau * new.energy.imag)
 
     new = Local(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))
     before, after = (np.clip(e.energy.real - trial_energy, -clip, clip) for e in (old, new))
-    weight = weight * np.exp(-tau * accepted * (before + after) / 2)
-    phased = weight * np.exp(1j * np.where(accepted, phase, 0))
-    return np.where(accepted, moved, r), new, weight, (phased * new.energy).sum() / phased.sum()
+    return np.where(accepted, moved, r), new, -tau * accepted * (before + after) / 2, phase
+
+
+def stretch(system, r, here, noise, tau, trial_energy, clip):
+    """A step for each (gauss, chance). Returns r, Local, the weights' factors, and equation 23."""
+    log_weight = 0
+    for n, (gauss, chance) in enumerate(noise, 1):
+        last = n == len(noise)
+        r, here, gain, phase = step(system, r, here, gauss, chance, tau, trial_energy, clip, last)
+        log_weight = log_weight + gain
+    weight = np.exp(log_weight)
+    return r, here, weight, np.average(here.energy, weights=weight * np.exp(1j * phase))
 
 
 def walk(system, tau, walkers, steps, seed):
-    """The energy at every step, with a comb and a radial histogram every 0.1 time units."""
-    rng = np.random.default_rng(seed)
+    """Like the kernel: an energy and a comb every 0.1 time units, and a histogram every 0.2."""
+    rng, length = np.random.default_rng(seed), max(1, round(0.1 / tau))
     r = system.reach / 3 * rng.standard_normal((2, system.particles, walkers))
-    here, weight, histogram = local(system, r), np.ones(walkers), np.zeros(1000)
-    energies, trial_energy = np.empty(steps, complex), np.median(here.energy.real)
-    clip, comb_every = 2 * np.sqrt(system.particles / tau), max(1, round(0.1 / tau))
-    for n in range(steps):
-        gauss, chance = rng.standard_normal(r.shape), rng.random(walkers)
-        r, here, weight, energies[n] = step(
-            system, r, here, weight, gauss, chance, tau, trial_energy, clip
-        )
-        if (n + 1) % comb_every == 0:
-            teeth = (np.arange(walkers) + rng.random()) * weight.mean()
-            chosen = np.minimum(np.searchsorted(weight.cumsum(), teeth), walkers - 1)
-            r, here = r[..., chosen], Local(*(a[..., chosen] for a in here))
-            weight = np.ones(walkers)
-            trial_energy += 0.1 * (energies[n].real - trial_energy)
+    here, histogram, energies = local(system, r), np.zeros(1000), []
+    trial_energy, clip = np.median(here.energy.real), 2 * np.sqrt(system.particles / tau)
+    for n in range(steps // length):
+        noise = [(rng.standard_normal(r.shape), rng.random(walkers)) for _ in range(length)]
+        r, here, weight, energy = stretch(system, r, here, noise, tau, trial_energy, clip)
+        energies.append(energy)
+        trial_energy += 0.1 * (energy.real - trial_energy)
+
+        teeth = (np.arange(walkers) + rng.random()) * weight.mean()
+        chosen = np.minimum(np.searchsorted(weight.cumsum(), teeth), walkers - 1)
+        r, here = r[..., chosen], Local(*(a[..., chosen] for a in here))
+        if n % 2:
             histogram += np.bincount((np.hypot(*r) / 0.2).astype(int).ravel(), minlength=1000)
-    return energies
+    return np.array(energies)

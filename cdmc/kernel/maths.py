@@ -4,11 +4,9 @@ import math
 
 from cdmc.kernel.jit import inlined
 from cdmc.kernel.lanes import (
-    LANES,
     Lanes,
     absolute,
     bits,
-    count,
     fma,
     from_bits,
     polynomial,
@@ -25,7 +23,6 @@ _SQRT_HALF_BITS, _ONE_BITS, _ROUNDER_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x4
 _SMALLEST_NORMAL = 2.0**-1022
 
 _EXP = tuple(1 / math.factorial(k) for k in range(13))
-_EXP_NEAR_ZERO = _EXP[:9]
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
@@ -58,14 +55,6 @@ def exp_saturating(x: Lanes) -> Lanes:
     """exp(x) for |x| ≤ 700, and the value at the nearer end beyond."""
     factor, rounded = _exp_parts(clip(x, -700.0, 700.0))
     return factor * _power_of_two(rounded)
-
-
-@inlined
-def exp_near_zero(x: Lanes) -> Lanes:
-    """`exp_saturating`, by a short cut when every lane is small."""
-    if count(absolute(x) < 0.125) == LANES:
-        return polynomial(x, _EXP_NEAR_ZERO)
-    return exp_saturating(x)
 
 
 @inlined

@@ -28,6 +28,7 @@ class Scratch(NamedTuple):
 
     new: Array
     chi: Array
+    excess: Array  # row k sums Ē − E_T for pack k
 
 
 @inlined

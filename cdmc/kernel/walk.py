@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 from cdmc.kernel import random
 from cdmc.kernel.comb import comb
+from cdmc.kernel.estimators import mean_energy_and_radius, measure
 from cdmc.kernel.histogram import record
 from cdmc.kernel.jit import entry, internal
-from cdmc.kernel.lanes import pack_at, spread, sqrt, total
-from cdmc.kernel.layout import ENERGY, WEIGHT, Array, Histograms, Record, Terms, X, Y
+from cdmc.kernel.lanes import LANES
+from cdmc.kernel.layout import TILE, Array, Histograms, Record, Terms
 from cdmc.kernel.move import Scratch, refresh
 from cdmc.kernel.start import settle
-from cdmc.kernel.step import take_steps
-from cdmc.kernel.terms import rows_of
+from cdmc.kernel.step import walk_tile
 
-LONGEST_STRETCH = 20
+LONGEST_STRETCH = 100
+COMBS_PER_HISTOGRAM = 2  # a walker has then moved about three bins
 
 
 class Walk(NamedTuple):
@@ -49,20 +50,6 @@ def _update_trial_energy(clock: Record) -> None:
         clock.epoch_energy, clock.epoch_steps = 0.0, 0
 
 
-@internal
-def _mean_energy_and_radius(packs: Array, plan: Record) -> tuple[float, float]:
-    first = packs[0, ENERGY, 0]
-    weight = energy = radius = spread(0.0)
-    for index in range(len(packs)):
-        pack = pack_at(packs, index)
-        weight += pack[WEIGHT]
-        energy += pack[WEIGHT] * (pack[ENERGY] - first)
-        for particle in range(plan.particles):
-            x, y = pack[rows_of(particle) + X], pack[rows_of(particle) + Y]
-            radius += pack[WEIGHT] * sqrt(x * x + y * y)
-    return first + total(energy) / total(weight), total(radius) / total(weight) / plan.particles
-
-
 @entry
 def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: int) -> int:
     """Take about `ticks` steps, adding to one record of `blocks` after another.
@@ -80,26 +67,30 @@ def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: 
     while taken < ticks and filled < len(blocks) and clock.tick < plan.steps_per_block:
         sums = blocks[filled]
         if clock.step == 0:
-            clock.trial_energy = _mean_energy_and_radius(walk.packs, plan)[0]
+            clock.trial_energy = mean_energy_and_radius(walk.packs, plan)[0]
         if clock.tick == 0:
             sums.origin = clock.origin = clock.trial_energy
 
         # Where a stretch ends must not depend on `ticks`: that would change the order of the sums.
         to_comb = plan.steps_per_comb - clock.step % plan.steps_per_comb
         steps = min(to_comb, plan.steps_per_block - clock.tick, LONGEST_STRETCH)
-        take_steps(steps, walk.packs, walk.scratch, walk.trial, plan, clock, sums)
-        taken += steps
+        for tile in range(len(walk.packs) // TILE):
+            moved = walk_tile(walk.packs, tile, steps, walk.scratch, walk.trial, plan, clock)
+            sums.accepted += moved / (len(walk.packs) * LANES)
+        measure(walk.packs, steps, plan, clock, sums)
+        taken, clock.step, clock.tick = taken + steps, clock.step + steps, clock.tick + steps
         comb_due = clock.step % plan.steps_per_comb == 0
         block_ends = clock.tick == plan.steps_per_block
 
-        if clock.block >= plan.warmup and (comb_due or block_ends):
+        sample_due = clock.step % (COMBS_PER_HISTOGRAM * plan.steps_per_comb) == 0
+        if clock.block >= plan.warmup and (sample_due or block_ends):
             record(walk.packs, walk.scratch.new, walk.histograms, plan, clock)
         if comb_due:
             if plan.weighted:
                 _control_population(walk, plan, clock)
             _update_trial_energy(clock)
         if block_ends:
-            sums.radius = _mean_energy_and_radius(walk.packs, plan)[1]
+            sums.radius = mean_energy_and_radius(walk.packs, plan)[1]
             if plan.release_steps == 0:
                 clock.block, clock.tick = clock.block + 1, 0
                 filled += 1

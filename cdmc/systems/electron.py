@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from cdmc.kernel.lanes import Pack
+from cdmc.kernel.lanes import Pack, fma
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y
 from cdmc.kernel.maths import arctan2, log_positive
 from cdmc.kernel.terms import Parameters, Term, rows_of
@@ -40,18 +40,20 @@ def _trial(pack: Pack, particles: int, p: Parameters) -> None:
     at = rows_of(0)
     x, y = pack[at + X], pack[at + Y]
     m, alpha, beta, spring = p[POWER], p[ALPHA], p[BETA], p[SPRING]
-    r2 = x * x + y * y
+    constant, curvature = p[CONSTANT], p[CURVATURE]
+    r2 = fma(x, x, y * y)
     square, reciprocal, real, imag = vortex.inverse(x, y, p)
 
-    pack[LOG] = 0.5 * m * log_positive(square) - 0.5 * spring * r2
+    pack[LOG] = fma(0.5 * m, log_positive(square), -0.5 * spring * r2)
     # ∇L = m·(α, iβ)/z − spring·r
-    pack[at + VX], pack[at + KX] = m * alpha * real - spring * x, m * alpha * imag
-    pack[at + VY], pack[at + KY] = -m * beta * imag - spring * y, m * beta * real
+    pack[at + VX], pack[at + KX] = fma(m * alpha, real, -spring * x), m * alpha * imag
+    pack[at + VY], pack[at + KY] = fma(-m * beta, imag, -spring * y), m * beta * real
 
     core = m * (m - 1) * (beta * beta - alpha * alpha)  # times 1/z²
     field_real, field_imag = vortex.field_energy(x, y, reciprocal, p)
-    pack[ENERGY] = p[CONSTANT] + p[CURVATURE] * r2 + core * (real * real - imag * imag) + field_real
-    pack[ENERGY_IMAG] = 2 * core * real * imag + field_imag
+    smooth = fma(curvature, r2, constant) + field_real
+    pack[ENERGY] = fma(core, (real - imag) * (real + imag), smooth)
+    pack[ENERGY_IMAG] = fma(2 * core, real * imag, field_imag)
 
 
 def _phase(pack: Pack, particles: int, p: Parameters) -> None:

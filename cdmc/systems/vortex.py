@@ -4,8 +4,10 @@ The local energy is arranged so that whatever depends on position is multiplied 
 1 − γ². An exact trial function then gives its energy to the last bit.
 """
 
+import math
+
 from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import Lanes, absolute, spread
+from cdmc.kernel.lanes import Lanes, fma
 from cdmc.kernel.terms import Parameters
 
 # The parameters: |m|, α, ±β with the sign of m, γΩ/2, the constant in E_L, (1 − γ²)Ω²/4,
@@ -17,7 +19,7 @@ POWER, ALPHA, BETA, SPRING, CONSTANT, CURVATURE, TWIST, EPSILON, OWN = range(9)
 def inverse(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """|z|², 1/|z|², and the real and imaginary parts of 1/z."""
     real, imag = p[ALPHA] * x, p[BETA] * y
-    square = real * real + imag * imag
+    square = fma(real, real, imag * imag)
     reciprocal = 1.0 / square
     return square, reciprocal, real * reciprocal, -imag * reciprocal
 
@@ -25,12 +27,10 @@ def inverse(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lan
 @inlined
 def field_energy(x: Lanes, y: Lanes, reciprocal: Lanes, p: Parameters) -> tuple[Lanes, Lanes]:
     """2iA·∇ln z^|m| less its undeformed value, −field·m."""
-    alpha, beta, twist = spread(p[ALPHA]), spread(p[BETA]), p[TWIST] * reciprocal
-    sign = -1.0 if p[BETA] < 0 else 1.0
-    return (
-        twist * (alpha * x * x - absolute(beta) * y * y),
-        -twist * (sign * alpha + beta) * x * y,
-    )
+    alpha, beta, twist = p[ALPHA], p[BETA], p[TWIST]
+    real = fma(twist * alpha, x * x, -twist * abs(beta) * (y * y))
+    imag = -twist * (math.copysign(alpha, beta) + beta) * (x * y)
+    return real * reciprocal, imag * reciprocal
 
 
 @inlined

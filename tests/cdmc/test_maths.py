@@ -7,7 +7,7 @@ import pytest
 from cdmc.kernel import maths
 from cdmc.kernel.lanes import LANES, double, pack_at, single
 
-NAMES = "exp saturating near_zero log sin cos arctan2 power log32 sin32 cos32"
+NAMES = "exp saturating log sin cos arctan2 power log32 sin32 cos32"
 RNG = np.random.default_rng(1)
 SPECIAL = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 2.0**-1022, 1.0, -1.0, 1.7e308]
 
@@ -17,17 +17,16 @@ def _everything(packs):
     for index in range(len(packs)):
         pack = pack_at(packs, index)
         x, y = pack[0], pack[1]
-        pack[2], pack[3], pack[4] = maths.exp(x), maths.exp_saturating(x), maths.exp_near_zero(x)
-        pack[5] = maths.log(x)
-        pack[6], pack[7] = maths.sincos(x)
-        pack[8], pack[9] = maths.arctan2(y, x), maths.power(x, y)
-        pack[10] = double(maths.log_single(single(x)))
+        pack[2], pack[3], pack[4] = maths.exp(x), maths.exp_saturating(x), maths.log(x)
+        pack[5], pack[6] = maths.sincos(x)
+        pack[7], pack[8] = maths.arctan2(y, x), maths.power(x, y)
+        pack[9] = double(maths.log_single(single(x)))
         sine, cosine = maths.sincos_single(single(x))
-        pack[11], pack[12] = double(sine), double(cosine)
+        pack[10], pack[11] = double(sine), double(cosine)
 
 
 def kernel(name, x, y=1.0):
-    packs = np.zeros((-(-len(x) // LANES), 13, LANES))
+    packs = np.zeros((-(-len(x) // LANES), 12, LANES))
     packs[:, 0], packs[:, 1] = (np.resize(a, (len(packs), LANES)) for a in (x, y))
     _everything(packs)
     return packs[:, 2 + NAMES.split().index(name)].ravel()[: len(x)]
@@ -43,12 +42,6 @@ def test_exp():
     x = np.r_[RNG.uniform(-760, 720, 50_000), every_size(-300, 308, signed=True), SPECIAL]
     np.testing.assert_allclose(kernel("exp", x), np.exp(x), rtol=1e-15, atol=1e-323)
     np.testing.assert_allclose(kernel("saturating", x), np.exp(x.clip(-700, 700)), rtol=1e-15)
-
-
-@pytest.mark.parametrize("width", [0.125, 0.13, 50])
-def test_exp_near_zero_on_both_sides_of_its_short_cut(width):
-    x = RNG.uniform(-width, width, 50_000)
-    np.testing.assert_allclose(kernel("near_zero", x), np.exp(x), rtol=3e-14)
 
 
 @np.errstate(all="ignore")

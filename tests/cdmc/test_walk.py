@@ -22,23 +22,20 @@ def unpacked(state):
 @pytest.mark.parametrize(
     "system", [Electron(m=4, alpha=1.4, omega0=0.2), Dot(m=1, beta=1.3, particles=3, coulomb=1)]
 )
-def test_steps_equal_the_plain_numpy_step(system):
+@pytest.mark.parametrize("steps", [1, 4])
+def test_steps_equal_the_plain_numpy_step(system, steps):
     tau = 0.02
-    run = Run(system, Settings(tau=tau, block_time=tau, walkers=1024, start="uniform", box=8))
-    state, rejected = initial_state(run), 0
-    for n in range(3):  # the first comb comes later
-        weight, r = unpacked(state)
-        segment = advance(run, state, n + 1)
-        state, numbers = segment.state, random_numbers(run, random.WALK, n, 1024)
-        limits = state["clock"]["trial_energy"][0], run.plan()["clip"][0]
-        moved, _, weight, energy = plain.step(
-            system, r, plain.local(system, r), weight, numbers[:2], numbers[2, 0], tau, *limits
-        )
-        rejected += np.sum(moved == r)
-        np.testing.assert_allclose(unpacked(state)[1], moved, atol=1e-6)
-        np.testing.assert_allclose(unpacked(state)[0], weight, rtol=1e-5)
-        assert segment.averages["energy"][0] == pytest.approx(energy, rel=1e-5)
-    assert rejected > 0
+    settings = Settings(tau=tau, block_time=steps * tau, walkers=1024, start="uniform", box=8)
+    run = Run(system, settings)
+    r, segment = unpacked(initial_state(run))[1], advance(run, None, 1)
+    numbers = [random_numbers(run, random.WALK, n, 1024) for n in range(steps)]
+    noise = [(drawn[:2], drawn[2, 0]) for drawn in numbers]
+    limits = segment.state["clock"]["trial_energy"][0], run.plan()["clip"][0]
+    r, _, weight, energy = plain.stretch(system, r, plain.local(system, r), noise, tau, *limits)
+    np.testing.assert_allclose(unpacked(segment.state)[1], r, atol=1e-6)
+    np.testing.assert_allclose(unpacked(segment.state)[0], weight, rtol=1e-5)
+    assert segment.averages["energy"][0] == pytest.approx(energy, rel=1e-5)
+    assert segment.averages["acceptance"][0] < 1
 
 
 @pytest.mark.parametrize(
