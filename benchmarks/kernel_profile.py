@@ -32,7 +32,9 @@ def repeat(part, walk, plans, clocks, blocks):
                     for index in range(TILE):
                         terms.evaluate(walk.trial, pack_at(scratch.new, index), plan.particles)
                 else:
-                    move.propose(olds, scratch.new, scratch.chi, walk.trial, plan, 0.01, (n, k, tile))
+                    move.propose(
+                        olds, scratch.new, scratch.chi, walk.trial, plan, 0.01, (n, k, tile)
+                    )
             if part == 3:
                 step.walk_tile(walk.packs, tile, STRETCH, scratch, walk.trial, plan, clock)
         clock.step += STRETCH

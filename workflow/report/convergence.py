@@ -67,7 +67,11 @@ def extrapolation(ds: xr.Dataset, **options: Any) -> Figure:
         axes.fill_between(tau, line - band, line + band, color="C1", alpha=0.2, linewidth=0)
         label = f"τ→0: {with_error(float(point.energy), float(point.error))}"
         axes.errorbar(0, point.energy, point.error, fmt="s", color="C3", capsize=3, label=label)
-    _mark_exact(axes, point)
+    low, high = axes.get_ylim()
+    if (
+        2 * low - high < point.exact_energy < 2 * high - low
+    ):  # further off, it would flatten the fit
+        _mark_exact(axes, point)
     axes.set(xlabel=f"τ {TIME_UNIT}", ylabel=ENERGY_LABEL if "units" not in options else "$E$")
     legend(axes)
     return figure
