@@ -71,6 +71,7 @@ def _next_plan(writer: Writer, plan: Array) -> tuple[Array, int]:
 
     by_tau = (-1, len(layout.axes["tau"]))
     error, too_short = flat(points.error), flat(points.flags.sel(flag="too_short"))
+    orders = flat(points.order)
     healthy = ~(listed & (writer.grid("status") == FAILED)).any(axis=(-2, -1)).ravel()
     short = listed.any(axis=(-2, -1)).ravel() & ~(error <= spec.target_error)
     active = (short | too_short) & healthy & listed.any(axis=(-2, -1)).ravel()
@@ -88,7 +89,7 @@ def _next_plan(writer: Writer, plan: Array) -> tuple[Array, int]:
         if too_short[point] or not np.all(variance[point, use] > 0):
             more = 2.0 * now
         else:
-            order = min(int(flat(points.order)[point]), use.sum() - 1)
+            order = min(int(orders[point]), use.sum() - 1)
             shrink = (spec.target_error / error[point]) ** 2
             more = allocate(taus[use], order, variance[point, use], price, now, shrink)
         extra, room = np.ceil(more) - now, spec.budget - np.sum(blocks[point] * cost[point])

@@ -114,7 +114,7 @@ def _derivatives(log: Any, groups: Groups, real: bool) -> Piece:
             emitter.add_to(slope, f"at{place} + V{axis}", None if real else f"at{place} + K{axis}")
     emitter.add_to(-laplacian, "ENERGY", None if real else "ENERGY_IMAG")
     if not real:
-        emitter.mark_nodes()
+        emitter.mark_nodes(log)
     return Piece(emitter.source(), groups)
 
 

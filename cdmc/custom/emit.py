@@ -88,19 +88,19 @@ class Emitter:
         self.names: dict[str, str] = {}  # code → the name that holds it: nothing is done twice
         self.values: dict[Any, Value] = {}
         self.stores: list[str] = []
-        self.negatives: list[str] = []
+        self.negatives: dict[Any, str] = {}  # for each FactorLog, where its factor is negative
 
     def add_to(self, formula: Any, real_row: str | None, imag_row: str | None = None) -> None:
         for row, part in zip((real_row, imag_row), self.value(formula), strict=True):
             if row and part:
                 self.stores.append(f"pack[{row}] += {part}")
 
-    def mark_nodes(self) -> None:
-        """Make the NODE row differ whenever the sign of any real factor does."""
-        for k, negative in enumerate(self.negatives):
-            self.stores.append(
-                f"pack[NODE] += where({negative}, 1 / (n + math.sqrt({k + 2.5})), 0.0)"
-            )
+    def mark_nodes(self, log: Any) -> None:
+        """Make the NODE row differ whenever the sign of any real factor of exp(log) does."""
+        for k, (factor, negative) in enumerate(list(self.negatives.items())):
+            present = f"({self._real(log.diff(factor))} != 0.0)"  # a power of 0 has no node
+            label = f"1 / (n + math.sqrt({k + 2.5}))"
+            self.stores.append(f"pack[NODE] += where({negative} & {present}, {label}, 0.0)")
 
     def source(self) -> str:
         count = len(self.constants)
@@ -220,7 +220,7 @@ class Emitter:
         z = self.value(argument)
         if function is FactorLog:
             on_axis = f" & ({z.imag} == 0.0)" if z.imag else ""
-            self.negatives.append(f"({self._real(argument)} < 0.0){on_axis}")
+            self.negatives[formula] = f"({self._real(argument)} < 0.0){on_axis}"
             return self._log(z)
         if function in _OF_A_REAL and (z.imag is None or function is sp.atan2):
             return Value(self.let(_OF_A_REAL[function].format(*map(self._real, formula.args))))

@@ -1,10 +1,12 @@
 """A user's functions: where they come from, their parameters, and their formulas."""
 
 import inspect
+import sys
 import traceback
 import types
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,10 +49,14 @@ class Functions:
         """Run the text of a user's file, and take its functions."""
         module = types.ModuleType("cdmc_custom")
         module.__file__ = filename
+        folder = str(Path(filename).absolute().parent)
+        sys.path.insert(0, folder)  # so that it can import its neighbours, as a script can
         try:
             exec(compile(source, filename, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise InputError(_blame(f"{filename} could not be loaded", filename, error)) from None
+        finally:
+            sys.path.remove(folder)
         for name, value in vars(module).items():
             hint = suggestion(name.lower(), COORDINATES)
             unused = inspect.isfunction(value) and source.count(name) == 1

@@ -113,3 +113,8 @@ def gauss(x, y):
 def test_mistakes_are_named(base, functions, words):
     with pytest.raises(InputError, match=words):
         cdmc.run(Custom(base, **functions))
+
+
+def test_a_factor_to_the_power_zero_has_no_node():
+    system = Custom(Electron(), log_trial=lambda x, y, m: m * np.log(x) + gauss(x, y))
+    assert cdmc.run(system, tau=0.05, blocks=20).acceptance.mean() > 0.99

@@ -90,6 +90,8 @@ def test_the_modulus_is_recovered_from_the_mixed_density(store):
         ({"m": 13, "gamma": 0.9, "start": "uniform", "box": 60, "warmup": 0}, "drifting"),
         ({"m": 13, "start": "uniform", "box": 60, "warmup": 0}, "drifting"),
         ({"m": 13, "alpha": 1.4, "walkers": 250}, "population_bias"),
+        ({"m": 13, "alpha": 1.4, "walkers": 2000}, "too_short"),
+        ({"m": -3, "gamma": 1.15, "field": -2, "omega0": 1.5, "walkers": 2000}, "large_tau"),
         ({"m": 4, "gamma": 0.9, "boundary": "periodic", "box": 9}, "box_edge"),
         ({"system": "dot", "coulomb": 4, "jastrow": 0, "omega0": 2}, "clipped"),
         ({"system": "dot", "m": 0.5, "alpha": 1.5}, "infinite_variance"),

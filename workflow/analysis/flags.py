@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from workflow.analysis.inputs import has_builtin_trial, parameter, setting
+from workflow.analysis.inputs import has_builtin_trial, parameter, rate, setting
 
 REMEDIES = {
     "failed_runs": "Some runs failed and are left out. `cdmc status` says why; mend that, and use "
@@ -17,6 +17,7 @@ REMEDIES = {
     "or use a better trial function.",
     "clipped": "Many local energies were clipped. Lower tau, or use a better trial function.",
     "low_acceptance": "Too many moves were rejected for the error to be linear in τ. Lower tau.",
+    "large_tau": "The time steps are too long for a line to be good to this precision. Lower tau.",
     "poor_fit": "E(τ) does not follow the fit, or is curved with no τ to spare for a check. "
     "Add smaller values of tau, and leave out the largest.",
     "replicas_disagree": "Replicas differ by more than their errors. Raise blocks and warmup.",
@@ -33,6 +34,7 @@ REMEDIES = {
 
 FEWEST_BLOCKS = 25
 FEWEST_INDEPENDENT = 7.0
+_HALF_WINDOW = 3.0  # of the population correction, in units of 1/Ω
 _RUNS = ["tau", "replica"]
 
 
@@ -47,15 +49,22 @@ def find(ds: xr.Dataset, runs: xr.Dataset, per_tau: xr.Dataset, points: xr.Datas
     has_time_step = method != "vmc" or "release_energy" in ds
     most_rejected = 0.12 * parameter(ds, "particles", 1) ** 0.25 if has_time_step else 0.5
 
+    # Times are in blocks here. A deformed ring relaxes by diffusion around it, however the
+    # series looks: its slowest mode, cos 2θ, takes r²/4.
+    omega = rate(ds).where(rate(ds) > 0, 1.0)
+    block = setting(ds, "block_time", 1.0) * omega
+    slowest = ((2 * m + 1) / 4 / block).where(deformed & (m > 0) & (method != "vmc"), 0)
+
     found = {
         "failed_runs": runs.failed.any(_RUNS),
         "unfinished": runs.unfinished.any(_RUNS) | ~runs.known.any(_RUNS),
         "single_tau": (per_tau.energy.count("tau") == 1) & varies & has_time_step,
-        "too_short": _too_short(runs, noisy),
-        "drifting": _drifting(runs, noisy),
-        "population_bias": _population_bias(runs, per_tau, points) & varies,
+        "too_short": _too_short(runs, noisy, slowest),
+        "drifting": _drifting(runs, noisy) | (noisy & (runs.warmup < 2 * slowest)).any(_RUNS),
+        "population_bias": _population_bias(runs, per_tau, points, slowest, block) & varies,
         "clipped": (runs.clipped > 2e-3).any(_RUNS),
         "low_acceptance": (1 - runs.acceptance > most_rejected).any(_RUNS),
+        "large_tau": _large_tau(runs, points, omega) & varies & (method != "vmc"),
         "poor_fit": (points.p_value < 0.003) | points.unchecked_curvature,
         "replicas_disagree": _replicas_disagree(per_tau),
         "imaginary_energy": abs(points.energy_imag) > 4.5 * points.error_imag + 1e-9,
@@ -73,10 +82,11 @@ def _exceeds(ds: xr.Dataset, name: str, limit: float, used: xr.DataArray) -> xr.
     return (used & (ds[name].compute() > limit if name in ds else False)).any(_RUNS)
 
 
-def _too_short(runs: xr.Dataset, noisy: xr.DataArray) -> xr.DataArray:
+def _too_short(runs: xr.Dataset, noisy: xr.DataArray, slowest: xr.DataArray) -> xr.DataArray:
     # One run's autocorrelation time is too noisy to judge by, so the point's runs are pooled.
     crowding = (runs.inefficiency / runs["count"]).where(noisy, 0).sum(_RUNS) / noisy.sum(_RUNS)
     few = (noisy & (runs["count"] < FEWEST_BLOCKS)) | (runs.finished & (runs["count"] < 2))
+    few = few | (noisy & (runs["count"] < 2 * slowest * FEWEST_INDEPENDENT))
     return few.any(_RUNS) | (crowding > 1 / FEWEST_INDEPENDENT)
 
 
@@ -87,11 +97,31 @@ def _drifting(runs: xr.Dataset, noisy: xr.DataArray) -> xr.DataArray:
     return (runs.extra_warmup > 0).any(_RUNS) | together | alone
 
 
-def _population_bias(runs: xr.Dataset, per_tau: xr.Dataset, points: xr.Dataset) -> xr.DataArray:
+def _large_tau(runs: xr.Dataset, points: xr.Dataset, omega: xr.DataArray) -> xr.DataArray:
+    """Beyond the default steps, curvature too weak to detect can still outgrow the error bar.
+
+    The factor is empirical: it gives the measured biases of known systems within a factor of four.
+    """
+    longest = (runs.tau * omega).where(runs["count"] > 0, 0).max(_RUNS)
+    variance = runs.variance.sum(_RUNS) / runs.variance.count(_RUNS)
+    return (longest > 0.06) & (0.2 * variance / omega * longest**1.5 > 0.7 * points.error)
+
+
+def _population_bias(
+    runs: xr.Dataset,
+    per_tau: xr.Dataset,
+    points: xr.Dataset,
+    slowest: xr.DataArray,
+    block: xr.DataArray,
+) -> xr.DataArray:
     """The correction is still at work at the end of its window, or its weights are wild."""
     number = per_tau["shift"].count("tau")
-    shift, noise = per_tau["shift"].sum("tau") / number, (per_tau.shift_error**2).sum("tau") ** 0.5
-    unconverged = (shift > points.error) & (shift > 3 * noise / number)
+    shift = per_tau["shift"].sum("tau") / number
+    noise = (per_tau.shift_error**2).sum("tau") ** 0.5 / number
+    # Each further half window would move E by a like share of what the last one did.
+    memory = xr.ufuncs.maximum(per_tau.inefficiency.sum("tau") / number / 2, slowest)
+    left = shift / xr.ufuncs.expm1(_HALF_WINDOW / block / memory)
+    unconverged = (left > 0.5 * points.error) & (shift > 3 * noise)
     spread = runs.weight_spread.sum(_RUNS) / runs.weight_spread.count(_RUNS)
     return unconverged | (spread > 0.25)
 

@@ -19,8 +19,8 @@ def analyse(
     """The results at each τ, and those at τ → 0."""
     ds = regular(ds)
     runs = run_statistics(ds, estimator, warmup)
-    per_tau = replicas.combine(runs)
-    per_tau["warmup"] = ds.block.values[0] + runs.start.max("replica")
+    runs["warmup"] = ds.block.values[0] + runs.start
+    per_tau = replicas.combine(runs).assign(warmup=runs.warmup.max("replica"))
     points = _extrapolate(per_tau, order, vmc=setting(ds, "method") == "vmc")
     if "exact_energy" in ds:
         exact = ds.exact_energy.compute()

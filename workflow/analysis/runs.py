@@ -87,6 +87,7 @@ def _statistics(series: Series) -> dict[str, Array]:
         "weight_spread": np.sqrt(np.sum((relative - 1) ** 2, axis=1, where=used) / count),
         "acceptance": series.plain_mean("acceptance", 1.0),
         "clipped": series.plain_mean("clipped", 0.0),
+        "variance": series.plain_mean("variance", 0.0),
         "finished": series.finished,
         "failed": series.failed,
         "unfinished": series.unfinished,

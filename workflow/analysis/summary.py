@@ -60,7 +60,11 @@ def summarise(ds: xr.Dataset, **options: Any) -> Summary:
     ]
     if target := setting(ds, "target_error"):
         factor = UNITS[options.get("units", "natural")][0]
-        columns["target_met"] = column(points.error <= factor * target)
+        aimed = xr.DataArray(True)  # the target is that of the latest spec, for its own points
+        for key, values in setting(ds, "grid").items():
+            aimed = aimed & (points[key].isin(values) if key in parameters else True)
+        met = zip(column(points.error <= factor * target), column(aimed), strict=True)
+        columns["target_met"] = [reached if asked else None for reached, asked in met]
     asked = (ds.status != NOT_RUN) | (ds.blocks_wanted > 0 if "blocks_wanted" in ds else True)
     listed = column(asked.any([dim for dim in ("tau", "replica") if dim in asked.dims]))
 
