@@ -27,9 +27,11 @@ class Run:
     def check(self, blocks: int) -> None:
         self.system.check(release=self.settings.release_time > 0)
         self.settings.check_length(blocks)
-        if (size := self.settings.walkers * self.system.particles) > MAX_WALKER_PARTICLES:
+        # The literal method keeps room for a population many times as large.
+        limit = MAX_WALKER_PARTICLES // (30 if self.settings.method == "literal" else 1)
+        if (size := self.settings.walkers * self.system.particles) > limit:
             raise InputError(
-                f"walkers × particles = {size:,} is over the limit of {MAX_WALKER_PARTICLES:,}. "
+                f"walkers × particles = {size:,} is over the limit of {limit:,}. "
                 "Use fewer walkers and more replicas."
             )
 
@@ -69,7 +71,7 @@ class Run:
         """A rough cost on one current core, for estimates and for sharing out work."""
         particles, settings = self.system.particles, self.settings
         per_step = 1e-9 * (2 + 5 * particles + 1.2 * particles * (particles - 1))
-        slowdown = 30 if settings.method == "literal" else 1
+        slowdown = 6 if settings.method == "literal" else 1
         return slowdown * per_step * (settings.walkers + 30) * settings.ticks_per_block
 
     def plan(self) -> Array:

@@ -98,7 +98,7 @@ class Emitter:
     def mark_nodes(self, log: Any) -> None:
         """Make the NODE row differ whenever the sign of any real factor of exp(log) does."""
         for k, (factor, negative) in enumerate(list(self.negatives.items())):
-            present = f"({self._real(log.diff(factor))} != 0.0)"  # a power of 0 has no node
+            present = f"({self._real(log.coeff(factor))} != 0.0)"  # a power of 0 has no node
             label = f"1 / (n + math.sqrt({k + 2.5}))"
             self.stores.append(f"pack[NODE] += where({negative} & {present}, {label}, 0.0)")
 

@@ -1,6 +1,6 @@
 """Histograms of the walkers: radial, in the plane, and of pair distances."""
 
-from cdmc.kernel.jit import entry, inlined, internal
+from cdmc.kernel.jit import inlined, internal
 from cdmc.kernel.lanes import LANES, Lanes, absolute, pack_at, rint, spread, sqrt, total, where
 from cdmc.kernel.layout import WEIGHT, Array, Histograms, Record, X, Y
 from cdmc.kernel.terms import rows_of
@@ -54,10 +54,3 @@ def record(
     clock.sampled += total(sampled)
     clock.outside += total(outside)
     clock.edge += total(edge)
-
-
-@entry
-def record_all(
-    packs: Array, scratch: Array, histograms: Histograms, plans: Array, clocks: Array
-) -> None:
-    record(packs, scratch, histograms, plans[0], clocks[0])

@@ -23,8 +23,8 @@ def test_reference_energy(reference, store):
 
 
 def test_the_literal_method_gives_one(store):
-    point = extrapolated({"method": "literal", "gamma": 0.9, "blocks": 50, "walkers": 500}, store)
-    assert abs(point.energy - 1) < 3 * point.error < 0.005
+    point = extrapolated({"method": "literal", "gamma": 0.9, "blocks": 200}, store)
+    assert abs(point.energy - 1) < 3 * point.error < 0.0015
 
 
 def test_the_release_follows_the_exact_curve(store):

@@ -51,9 +51,10 @@ def _energy_figures(first: int, runs: dict[str, Run]) -> list[Figure]:
     return figures
 
 
-def _scatter(title: str, x: Array, y: Array) -> Figure:
+def _scatter(title: str, walkers: Array) -> Figure:
+    weight, _, x, y = walkers.swapaxes(0, 1)
     figure, axes = canvas(title)
-    axes.plot(x, y, ".", markersize=3)
+    axes.plot(x[weight > 0], y[weight > 0], ".", markersize=3)
     axes.set(xlabel=f"$x$ {LENGTH_UNIT}", ylabel=f"$y$ {LENGTH_UNIT}", aspect="equal")
     axes.set(xlim=(-10, 10), ylim=(-10, 10))
     return figure
@@ -67,9 +68,8 @@ def figures(seed: int) -> list[Figure]:
         "γ = 0.9": _run(seed, gamma=0.9),
     }
     ring = _run(seed, walkers=500, m=13)
-    weight, _, x, y = initial_state(ring)["walkers"].swapaxes(0, 1)
-    start = _scatter("Figure 5: the uniform start", x[weight > 0], y[weight > 0])
-    end = _scatter("Figure 6: m = 13 after ten blocks", *_finish(ring).state["r"][:, 0])
+    start = _scatter("Figure 5: the uniform start", initial_state(ring)["walkers"])
+    end = _scatter("Figure 6: m = 13 after ten blocks", _finish(ring).state["walkers"])
     circle = np.sqrt(2 * 13 + 1) * np.exp(2j * np.pi * np.linspace(0, 1, 200))
     end.axes[0].plot(circle.real, circle.imag, "k--", linewidth=1, label=r"$r = \sqrt{2m+1}$")
     legend(end.axes[0])

@@ -1,0 +1,166 @@
+"""Steps 2 to 8 of Abdullaev, Musakhanov and Nakamura as printed, with the misprints mended."""
+
+import math
+
+from cdmc.kernel import random
+from cdmc.kernel.histogram import record
+from cdmc.kernel.jit import entry, inlined, internal
+from cdmc.kernel.lanes import LANES, Lanes, Pack, count, pack_at, rint, spread, total, where
+from cdmc.kernel.layout import (
+    ENERGY,
+    ENERGY_IMAG,
+    KX,
+    KY,
+    LOG,
+    NODE,
+    PHASE,
+    TILE,
+    VX,
+    WEIGHT,
+    Array,
+    Record,
+    X,
+    Y,
+)
+from cdmc.kernel.maths import exp_saturating, sincos
+from cdmc.kernel.move import choose
+from cdmc.kernel.step import green_phase
+from cdmc.kernel.terms import evaluate, rows_of
+from cdmc.kernel.walk import Walk
+
+
+@inlined
+def _a_q_squared(start: Pack, end: Pack, plan: Record) -> Lanes:
+    square = spread(0.0)
+    for i in range(plan.particles):
+        at = rows_of(i)
+        x, y = (
+            start[at + KX] + 0.5 * plan.field * end[at + Y],
+            start[at + KY] - 0.5 * plan.field * end[at + X],
+        )
+        square += x * x + y * y
+    return square
+
+
+@internal
+def _move(old: Pack, new: Pack, chi: Pack, walk: Walk, plan: Record) -> int:
+    """Steps 2 to 4: the full drift, and all of G_1 in the test. Returns how many moved."""
+    tau = plan.tau
+    for i in range(plan.particles):
+        for axis in range(2):
+            at = rows_of(i) + axis
+            x = old[at + X] + 2 * tau * old[at + VX] + chi[3 * i + axis]
+            new[at + X] = x - plan.period * rint(x / plan.period) if plan.period > 0 else x
+    evaluate(walk.trial, new, plan.particles)
+
+    log_ratio = 2.0 * (new[LOG] - old[LOG])
+    log_ratio += tau * (_a_q_squared(new, old, plan) - _a_q_squared(old, new, plan))
+    for i in range(plan.particles):
+        for axis in range(2):
+            at, forward = rows_of(i) + axis, chi[3 * i + axis]
+            back = forward + 2 * tau * (old[at + VX] + new[at + VX])
+            log_ratio += (forward * forward - back * back) / (4 * tau)
+    accepted = ~(chi[2] >= exp_saturating(log_ratio)) & (new[NODE] == old[NODE])
+    old[PHASE] = where(accepted, green_phase(old, new, chi, plan), old[PHASE])
+    choose(accepted, new, old, old, plan.particles)
+    return count(accepted & (old[WEIGHT] > 0.0))
+
+
+@inlined
+def _copy_walker(source: Array, walker: int, target: Array, place: int) -> None:
+    for row in range(source.shape[1]):
+        target[place // LANES, row, place % LANES] = source[walker // LANES, row, walker % LANES]
+
+
+@internal
+def _branch(
+    packs: Array, size: int, spare: Array, walk: Walk, plan: Record, clock: Record
+) -> float:
+    """Steps 5 to 7. Returns the new population, which is placed only if there is room for it."""
+    chances, population = walk.scratch.chi, 0.0
+    for walker in range(size):
+        index, lane = walker // LANES, walker % LANES
+        if walker % (TILE * LANES) == 0:
+            random.draw(chances, 1, 1.0, plan.key, (random.BRANCH, clock.step, index // TILE))
+        multiplicity = math.exp(-plan.tau * (packs[index, ENERGY, lane] - clock.trial_energy))
+        copies = (multiplicity + chances[index % TILE, 2, lane]) // 1
+        if population + copies <= len(spare) * LANES:
+            for place in range(int(population), int(population + copies)):
+                _copy_walker(packs, walker, spare, place)
+        population += copies
+    if population <= len(spare) * LANES:
+        for place in range(max(size, int(population))):
+            if place < population:
+                _copy_walker(spare, place, packs, place)
+            else:
+                packs[place // LANES, WEIGHT, place % LANES] = 0.0
+    return population
+
+
+@internal
+def _measure(packs: Array, clock: Record, sums: Record) -> None:
+    """Step 8: equation 23 for this step. Every step counts alike in the block's mean."""
+    size = energy = square = top_real = top_imag = bottom_real = bottom_imag = spread(0.0)
+    for index in range(len(packs)):
+        pack = pack_at(packs, index)
+        alive = pack[WEIGHT] > 0.0
+        real = where(alive, pack[ENERGY] - clock.trial_energy, 0.0)
+        imag = where(alive, pack[ENERGY_IMAG], 0.0)
+        sine, cosine = sincos(where(alive, pack[PHASE], 0.0))
+        size, energy, square = size + pack[WEIGHT], energy + real, square + real * real
+        top_real += cosine * real - sine * imag
+        top_imag += sine * real + cosine * imag
+        bottom_real, bottom_imag = bottom_real + pack[WEIGHT] * cosine, bottom_imag + sine
+    bottom = complex(total(bottom_real), total(bottom_imag))
+    mean = complex(total(top_real), total(top_imag)) * bottom.conjugate() * (1 / abs(bottom) ** 2)
+    sums.top_real += mean.real
+    sums.top_imag += mean.imag
+    sums.bottom_real += abs(bottom) / total(size)
+    sums.energy += total(energy) / total(size)
+    sums.square += total(square) / total(size)
+    sums.weight += 1
+
+
+@entry
+def literal_steps(
+    walk: Walk,
+    packs: Array,
+    spare: Array,
+    refill: Array,
+    picks: Array,
+    population: Array,
+    plans: Array,
+    clocks: Array,
+    blocks: Array,
+    steps: int,
+) -> None:
+    """Take steps within one block. Stops early if the population dies or outgrows its room.
+
+    `population` holds the present size and the block's sum of sizes. For step 10, `picks` says
+    at which step each walker of the next block is taken into `refill`, and from how far along.
+    """
+    plan, clock, sums, chis = plans[0], clocks[0], blocks[0], walk.scratch.chi
+    for _ in range(steps):
+        size, moved = int(population[0]), 0
+        for tile in range(-(-size // (TILE * LANES))):
+            counter = (random.WALK, clock.step, tile)
+            random.draw(chis, plan.particles, math.sqrt(2 * plan.tau), plan.key, counter)
+            for k in range(TILE):
+                old, new = pack_at(packs, TILE * tile + k), pack_at(walk.scratch.new, k)
+                moved += _move(old, new, pack_at(chis, k), walk, plan)
+        sums.accepted += moved / size
+
+        population[0] = _branch(packs, size, spare, walk, plan, clock)
+        if not 0 < population[0] <= len(spare) * LANES:
+            return
+        population[1] += population[0]
+        alive = packs[: -(-int(population[0]) // LANES)]
+        _measure(alive, clock, sums)
+        for place in range(plan.walkers):
+            if int(picks[0, place] * plan.steps_per_block) == clock.tick:
+                _copy_walker(packs, int(picks[1, place] * population[0]), refill, place)
+
+        clock.step, clock.tick = clock.step + 1, clock.tick + 1
+        sample_due = (plan.steps_per_block - clock.tick) % plan.steps_per_comb == 0
+        if sample_due and clock.block >= plan.warmup:
+            record(alive, walk.scratch.new, walk.histograms, plan, clock)
