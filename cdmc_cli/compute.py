@@ -14,13 +14,16 @@ from workflow.estimate import estimate
 from workflow.interrupt import Stopped
 from workflow.progress import announcing_compilation, say
 from workflow.spec import Spec, load_spec
+from workflow.spec.keys import EFFORT
 from workflow.store import paths, reader
 from workflow.store.writer import holds_something, planned_layout
+from workflow.text import plain_key
 
 
 def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
     store, source = Path(arguments.output).expanduser().resolve(), arguments.spec
-    if source is None and not arguments.flags and holds_something(paths.current(store)):
+    only_effort = all(plain_key(key) in EFFORT for key in arguments.flags)
+    if source is None and only_effort and holds_something(paths.current(store)):
         stored = reader.attributes(paths.current(store))
         if "custom_source" in stored:
             raise InputError(

@@ -11,6 +11,7 @@ import xarray as xr
 
 from cdmc.statistics import Array
 from workflow import target, tasks
+from workflow.analysis.runs import run_statistics
 from workflow.clusters import Cluster, choose_cluster
 from workflow.clusters.batch import Batch
 from workflow.clusters.jobs import require_submit_command
@@ -59,6 +60,7 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
         listed = writer.listed()
         if retry_failed:
             session.retry = listed & (writer.grid("status") == FAILED)
+            writer.discard(listed & ~session.retry & _unusable(writer))
         session.reach(np.where(listed, spec.blocks, 0))
         if spec.target_error:
             target.pursue(writer, session.reach)
@@ -66,6 +68,12 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
     say(session.summary())
     if failed:
         say(f"{failed} failed: `cdmc status` says why, and --retry-failed tries them again.")
+
+
+def _unusable(writer: Writer) -> Array:
+    """The runs that the analysis counts as failed, which includes those with lost blocks."""
+    dataset = reader.open_store(writer.path)
+    return run_statistics(dataset, "complex", None).failed.values.reshape(writer.layout.shape)
 
 
 class _Session:

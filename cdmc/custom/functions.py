@@ -42,6 +42,11 @@ class Functions:
             for name, default in self._parameters(role).items():
                 if self.defaults.get(name) is None:
                     self.defaults[name] = default
+                elif default not in (None, self.defaults[name]):
+                    raise InputError(
+                        f"Two custom functions take {name} with different defaults, but it is one "
+                        "parameter. Rename it in one of them."
+                    )
         self._code: dict[int, Code] = {}
 
     @classmethod

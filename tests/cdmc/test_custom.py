@@ -106,6 +106,7 @@ def gauss(x, y):
         (Electron(), {"potential": lambda x, y, k: k * x}, "take 'k'"),
         (Electron(), {"potential": lambda x, y, k: x / k, "k": 0}, "not finite for"),
         (Electron(), {"interaction": lambda r: r}, "two particles"),
+        (Dot(), {"potential": lambda x, y, g=1: g, "interaction": lambda r, g=2: g}, "defaults"),
         (Dot(), {"log_trial": lambda x, y: gauss(x, y)}, "several values"),
         (Dot(), {"log_trial": lambda x, y: sum(gauss((x + 1j * y).real, y))}, "as a formula"),
     ],

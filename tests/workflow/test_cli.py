@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import workflow
-from tests.helpers import ROOT, TINY, flags_of, snapshot
+from tests.helpers import ROOT, TINY, flags_of, load, snapshot
 
 
 def test_the_closing_table_json_and_csv_agree(cdmc_command):
@@ -91,6 +91,7 @@ def test_failed_runs_give_exit_status_one(cdmc_command):
         ("sweep -o .", "something other than a cdmc store"),
         ("sweep -o broken.py/new", "Cannot write"),
         ("run --m 1,2", "cdmc sweep"),
+        ("status /", "cannot be a store"),
         ("analyze new", "no store at"),
         ("analyze old --units eV", "hartree"),
         ("report old -o broken.py", "something else"),
@@ -121,3 +122,9 @@ def test_every_spec_key_is_in_the_help(cdmc_command, capsys):
     assert {"--alpha", "--coulomb", "--target-error", "--cluster"} <= {
         *capsys.readouterr().out.split()
     }
+
+
+def test_more_blocks_alone_extend_the_stores_own_grid(cdmc_command):
+    before = workflow.sweep(TINY, "s")
+    assert cdmc_command("sweep", "-o", "s", "--blocks", 12)[0] == 0
+    assert load("s").energy.shape == (*before.energy.shape[:-1], 12)

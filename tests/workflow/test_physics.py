@@ -82,6 +82,14 @@ def test_the_modulus_is_recovered_from_the_mixed_density(store):
     assert (curves.ring_radius, curves.ring_width) == pytest.approx((3.0843, 0.698), abs=0.015)
 
 
+def oval_ring(x, y, m):
+    return m * np.log(1.4 * x + 1j * y) - (x * x + y * y) / 4
+
+
+def stiff_well(x, y):
+    return 3.75 * (x * x + y * y)
+
+
 @pytest.mark.parametrize(
     ("spec", "flag"),
     [
@@ -92,6 +100,8 @@ def test_the_modulus_is_recovered_from_the_mixed_density(store):
         ({"m": 13, "alpha": 1.4, "walkers": 250}, "population_bias"),
         ({"m": 13, "alpha": 1.4, "walkers": 2000}, "too_short"),
         ({"m": -3, "gamma": 1.15, "field": -2, "omega0": 1.5, "walkers": 2000}, "large_tau"),
+        ({"m": 13, "walkers": 2000, "custom": {"log_trial": oval_ring}}, "too_short"),
+        ({"gamma": 3, "walkers": 8000, "custom": {"potential": stiff_well}}, "large_tau"),
         ({"m": 4, "gamma": 0.9, "boundary": "periodic", "box": 9}, "box_edge"),
         ({"system": "dot", "coulomb": 4, "jastrow": 0, "omega0": 2}, "clipped"),
         ({"system": "dot", "m": 0.5, "alpha": 1.5}, "infinite_variance"),

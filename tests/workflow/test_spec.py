@@ -65,6 +65,7 @@ def test_a_variant_gives_the_clean_files_spec(tmp_path, variant):
         ("omega0", "coulomb", "system = 'dot'"),
         ("1000", "true", "not a number"),
         ("[0, 4]", "[]", "no values"),
+        (CLEAN, "", "is empty"),
         ("time = 0.5", "time = [1, 2]", "cannot be swept"),
     ],
 )

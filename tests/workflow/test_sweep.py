@@ -149,4 +149,26 @@ def test_a_released_store_opens_whole_and_goes_on(archive, tmp_path, store):
     spec["run"]["blocks"] += 3
     longer = workflow.sweep(spec, store)
     xr.testing.assert_equal(longer.energy.sel(block=old.block), old.energy)
-    assert_same_bits(longer, workflow.sweep(spec, tmp_path / "fresh"))
+    # NumPy's last bit, in dividing the kernel's sums, may differ from the machine that wrote it.
+    fresh, numbers = (
+        workflow.sweep(spec, tmp_path / "fresh"),
+        ["energy", "release_energy", "radial_density"],
+    )
+    xr.testing.assert_allclose(longer[numbers], fresh[numbers], rtol=1e-13, atol=0)
+
+
+def test_the_order_of_a_functions_arguments_does_not_move_the_stores_axes(store):
+    spec = TINY | {"a": [0, 0.5], "b": [0, 0.02]}
+    old = workflow.sweep(spec | {"custom": {"potential": lambda x, y, a, b: a * x**2 + b}}, store)
+    swapped = {"custom": {"potential": lambda x, y, b, a: a * x**2 + b}, "m": [1, 2]}
+    xr.testing.assert_equal(workflow.sweep(spec | swapped, store).energy.sel(m=[2]), old.energy)
+
+
+def test_lost_chunks_are_flagged_and_retried_and_a_damaged_journal_is_named(store):
+    whole = workflow.sweep(TINY, store)
+    next((store / "energy").glob("0*")).unlink()
+    assert "failed_runs" in raised_flags(load(store).cdmc.extrapolate())
+    assert_same_bits(workflow.sweep(TINY, store, retry_failed=True), whole)
+    (store / "checkpoints" / "journal.sqlite").write_bytes(b"damaged" * 100)
+    with pytest.raises(cdmc.InputError, match=r"journal\.sqlite is damaged"):
+        workflow.sweep(TINY, store)

@@ -45,15 +45,20 @@ def find(ds: xr.Dataset, runs: xr.Dataset, per_tau: xr.Dataset, points: xr.Datas
     noisy = used & ~((runs.error == 0) & (runs.error_imag == 0))
     varies = noisy.any(_RUNS)
     method, m = setting(ds, "method", "cdmc"), abs(parameter(ds, "m", 0))
-    deformed = (parameter(ds, "alpha", 1) != parameter(ds, "beta", 1)) & has_builtin_trial(ds)
+    deformed = parameter(ds, "alpha", 1) != parameter(ds, "beta", 1)
     has_time_step = method != "vmc" or "release_energy" in ds
     most_rejected = 0.12 * parameter(ds, "particles", 1) ** 0.25 if has_time_step else 0.5
 
-    # Times are in blocks here. A deformed ring relaxes by diffusion around it, however the
-    # series looks: its slowest mode, cos 2θ, takes r²/4.
     omega = rate(ds).where(rate(ds) > 0, 1.0)
-    block = setting(ds, "block_time", 1.0) * omega
-    slowest = ((2 * m + 1) / 4 / block).where(deformed & (m > 0) & (method != "vmc"), 0)
+    block_time = setting(ds, "block_time", 1.0)
+    # The slowest mode of a deformed ring, cos 2θ, takes r²/4 to relax, however the series looks.
+    ring_time, stiffness = ((2 * m + 1) / 4 / omega).where(deformed & (m > 0), 0), omega
+    if "custom_source" in ds.attrs:  # its parameters say little, so go by its measured size
+        size = (runs.radius.sum(_RUNS) / runs.radius.count(_RUNS)) ** 2
+        omega, stiffness = omega.clip(min=1), xr.ufuncs.fmax(omega, np.pi / 2 / size)
+        if setting(ds, "system") == "electron":
+            ring_time = xr.ufuncs.fmax(ring_time, size / 4)
+    slowest, block = ring_time / block_time * (method != "vmc"), block_time * omega
 
     found = {
         "failed_runs": runs.failed.any(_RUNS),
@@ -64,7 +69,7 @@ def find(ds: xr.Dataset, runs: xr.Dataset, per_tau: xr.Dataset, points: xr.Datas
         "population_bias": _population_bias(runs, per_tau, points, slowest, block) & varies,
         "clipped": (runs.clipped > 2e-3).any(_RUNS),
         "low_acceptance": (1 - runs.acceptance > most_rejected).any(_RUNS),
-        "large_tau": _large_tau(runs, points, omega) & varies & (method != "vmc"),
+        "large_tau": _large_tau(runs, points, stiffness) & varies & (method != "vmc"),
         "poor_fit": (points.p_value < 0.003) | points.unchecked_curvature,
         "replicas_disagree": _replicas_disagree(per_tau),
         "imaginary_energy": abs(points.energy_imag) > 4.5 * points.error_imag + 1e-9,

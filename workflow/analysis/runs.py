@@ -88,6 +88,7 @@ def _statistics(series: Series) -> dict[str, Array]:
         "acceptance": series.plain_mean("acceptance", 1.0),
         "clipped": series.plain_mean("clipped", 0.0),
         "variance": series.plain_mean("variance", 0.0),
+        "radius": series.plain_mean("radius", np.nan),
         "finished": series.finished,
         "failed": series.failed,
         "unfinished": series.unfinished,

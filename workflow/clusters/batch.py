@@ -172,7 +172,7 @@ class BatchPool(Pool):
         waiting_only = all(job.last_seen in (None, newest) for job in self.jobs.values())
         quiet = now - self._next_submit if waiting_only else 0
         self._next_query = now + min(2 + quiet / 5, 60)  # spare the controller in a long wait
-        done = jobs.call(["squeue", "--noheader", "--format=%i", "--name=cdmc-worker", "--me"])
+        done = jobs.call(["squeue", "--noheader", "--format=%i", "--me"])
         return set(done.stdout.split()) if done.returncode == 0 else None
 
     def _submit_job(self, now: float) -> None:

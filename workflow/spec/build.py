@@ -115,10 +115,13 @@ def _functions(custom: Any, folder: Path) -> "Functions | None":
 def _with_arguments(
     rules: dict[str, Parameter], functions: "Functions | None"
 ) -> dict[str, Parameter]:
-    """The grid's rules, with the custom functions' further arguments before walkers and tau."""
+    """The grid's rules, with the custom functions' further arguments before walkers and tau.
+
+    Those are sorted, so that a store's axes do not depend on the order of a signature.
+    """
     own = {name: rule for name, rule in rules.items() if name not in keys.WALK_AXES}
     taken = {"system", "custom", "grid", "run", *keys.WALK_AXES, *keys.SHARED, *keys.EFFORT}
-    for name, default in (functions.defaults if functions else {}).items():
+    for name, default in sorted((functions.defaults if functions else {}).items()):
         if name in own and default is not None:
             own[name] = dataclasses.replace(own[name], default=default)
         elif name not in own and name != "particles":

@@ -26,6 +26,8 @@ _HINTS = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, "spec")
+    if not text.strip():
+        raise InputError(f"The spec {path} is empty. `cdmc init` writes an example.")
     for match in _LIST_OF_COMMA_DECIMALS.finditer(text):
         if plain_key(match[1]) not in ("m", "walkers", "particles"):
             raise InputError(

@@ -12,6 +12,8 @@ from cdmc.errors import InputError
 
 
 def _beside(store: Path, role: str) -> Path:
+    if not store.name:
+        raise InputError(f"{store} cannot be a store. Give a path that ends in a name.")
     return store.with_name(f".{store.name}.{role}")
 
 

@@ -47,7 +47,7 @@ def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None
     if spec.functions is None:
         same = not prints
     else:
-        same = bool(prints) and old["grid"].keys() == spec.grid.keys()
+        same = bool(prints) and list(old["grid"]) == list(spec.grid)
         same = same and all(spec.functions.fingerprint(int(n)) == p for n, p in prints.items())
     if not same:
         raise InputError(

@@ -22,7 +22,7 @@ from workflow.spec.model import Spec
 from workflow.store import arrays, paths, provenance, reader
 from workflow.store.journal import Journal
 from workflow.store.layout import Layout
-from workflow.store.schema import DONE, FAILED, NOT_RUN
+from workflow.store.schema import CHECKPOINTS, DONE, FAILED, NOT_RUN
 from workflow.tasks import Outcome
 
 _BATCH_BYTES = 2**26
@@ -67,6 +67,11 @@ def open_writer(store: Path, spec: Spec) -> Iterator["Writer"]:
             finally:
                 writer.journal.close()
     except (OSError, sqlite3.Error) as error:
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+            raise InputError(
+                f"{store / CHECKPOINTS / 'journal.sqlite'} is damaged. Delete it and run the "
+                "command again: the results stay, and only unfinished runs start afresh."
+            ) from None
         reason = getattr(error, "strerror", None) or error
         raise InputError(
             f"Cannot write to {store}: {reason}. Check the path and its permissions, and that the "
@@ -170,6 +175,11 @@ class Writer:
             ("blocks_wanted", np.where(wanted, wanted, noted)),
         ):
             self._arrays[name][...] = values.reshape(self._arrays[name].shape)
+
+    def discard(self, cells: Array) -> None:
+        """Mark runs as not run, so that they start afresh."""
+        status = self._arrays["status"]
+        status[...] = np.where(cells, NOT_RUN, self.grid("status")).reshape(status.shape)
 
     def record(self, name: str, cell: arrays.Cell, outcome: Outcome) -> None:
         self.journal.record(name, json.dumps(self.layout.values_at(cell)), outcome)
