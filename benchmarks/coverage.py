@@ -61,6 +61,7 @@ def allocation(target=4e-4):
 if __name__ == "__main__":
     coverage("m=0 γ=0.9, defaults", {"gamma": 0.9}, 1)
     coverage("m=4 α=1.4, defaults", {"m": 4, "alpha": 1.4}, 1.024749)
+    coverage("m=8 α=1.4, defaults", {"m": 8, "alpha": 1.4}, 1.026518)
     coverage("m=1 α=2, target_error = 0.002", {"m": 1, "alpha": 2, "target_error": 2e-3}, 1.067638)
     allocation()
     finish()

@@ -68,6 +68,8 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
     bin_width and release_time. The same values give the same bits as that point of a sweep.
     Raises InputError for bad input, and RunError if the walk breaks down.
     """
+    if isinstance(system, type) or not hasattr(system, "trial_terms"):
+        raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
     for name in settings.keys() - Settings.parameters():
         raise InputError(f"{name!r} is not a setting. {suggestion(name, Settings.parameters())}")
     this, blocks = Run(system, Settings(**settings)), BLOCKS.check("blocks", blocks)

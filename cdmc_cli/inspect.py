@@ -34,9 +34,10 @@ def print_results(
 
 
 def status(arguments: Namespace) -> bool:
-    text, count = reader.read(
-        arguments.store, lambda ds: (run_status.as_text(ds), run_status.counts(ds))
-    )
+    def look(ds: xr.Dataset) -> tuple[str, dict[str, int]]:
+        return run_status.as_text(ds, reader.under_way(arguments.store)), run_status.counts(ds)
+
+    text, count = reader.read(arguments.store, look)
     print(text)
     return count["failed"] > 0
 

@@ -117,4 +117,4 @@ class _Session:
     def summary(self) -> str:
         if not self.computed.any():
             return "Nothing to compute: the store has every run."
-        return f"Computed {self.computed.sum()} runs in {time.monotonic() - self.start:.1f} s."
+        return f"Runs computed: {self.computed.sum()}, in {time.monotonic() - self.start:.1f} s."

@@ -79,7 +79,7 @@ def _run_segment(job: Job, sweep: str, deadline: float) -> Outcome:
             broke_down=bool(segment.failure),
         )
     except Exception as error:  # one run's trouble must not end the sweep
-        reason = f"{type(error).__name__}: {error}"[:1000]
+        reason = f"{type(error).__name__}: {error}"
         return Outcome(seconds=time.perf_counter() - start, failure=reason)
 
 

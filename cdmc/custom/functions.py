@@ -28,7 +28,10 @@ class Functions:
     def __init__(self, functions: Mapping[str, Callable[..., Any]], source: str = "") -> None:
         for role, function in functions.items():
             if role not in COORDINATES:
-                raise InputError(f"{role!r} is no custom function. {suggestion(role, COORDINATES)}")
+                hint = suggestion(role, COORDINATES)
+                raise InputError(
+                    f"{role!r} is no custom function. {hint} A dict names any: {{'potential': f}}."
+                )
             if not callable(function):
                 raise InputError(f"{role} must be a function, not {type(function).__name__}.")
         if not functions:

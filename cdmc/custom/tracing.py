@@ -124,7 +124,9 @@ class Traced:
         raise Untraceable("`==` and `!=` cannot be compiled; use numpy.where with < or >")
 
     def __float__(self) -> float:
-        raise Untraceable("use NumPy's elementary functions, not those of `math` or `cmath`")
+        raise Untraceable(
+            "use NumPy's elementary functions, not `math`; and x + 1j*y, not complex()"
+        )
 
     def __index__(self) -> int:
         raise Untraceable("a parameter cannot be a count or an index; use len(x) for the particles")
@@ -141,6 +143,9 @@ def apply(name: str, *inputs: Any) -> Any:
         boxed = (np.array(value, dtype=object) for value in inputs)
         return np.frompyfunc(lambda *each: apply(name, *each), len(inputs), 1)(*boxed)
     traced = [Traced.of(value) for value in inputs]
+    is_test = any(not isinstance(value.formula, sp.Expr) for value in traced)
+    if is_test and name not in ("where", "bitwise_and", "bitwise_or"):
+        raise Untraceable("a comparison is not a number; use numpy.where(test, a, b)")
     formula = _FUNCTIONS[name](*(value.formula for value in traced))
     return Traced(formula, " ".join([name, *(value.digest for value in traced)]))
 

@@ -54,6 +54,13 @@ def test_clear_curvature_takes_the_quadratic_and_is_flagged_if_it_cannot_be_chec
     assert share_flagged(ds.isel(tau=[0, 2, 4]).cdmc.extrapolate(), "poor_fit") == 1
 
 
+def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
+    points = synthetic(ar1(rng, 0, 4000, 4, 1, 100), [0.01, 0.02, 0.04, 0.08]).cdmc.extrapolate()
+    scores = abs(points.energy / points.error).values[points.fit == "quadratic"]
+    assert 20 < len(scores) < 60
+    assert np.median(scores) < 1.2  # 2.3 with the quadratic's own error
+
+
 def test_one_tau_gives_no_extrapolation(rng):
     ds = synthetic(ar1(rng, 0, 1, 3, 1, 100)).isel(tau=1, replica=0, gamma=0)
     point = ds.cdmc.extrapolate()

@@ -2,11 +2,10 @@
 
 import os
 import random
+import re
 import resource
 import signal
-import sqlite3
 import time
-from contextlib import closing
 
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
@@ -66,23 +65,21 @@ def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
     assert [path.name for path in store.parent.iterdir()] == [store.name]
 
 
-def test_a_kill_costs_at_most_a_segment(store):
+def test_a_kill_costs_at_most_a_segment(store, cdmc_command):
     def saved_blocks():
-        path = store / "checkpoints" / "journal.sqlite"
-        try:
-            with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as db:
-                return db.execute("SELECT max(blocks) FROM runs").fetchone()[0] or 0
-        except sqlite3.Error:
-            return 0
+        found = re.search(
+            r"Under way: 1 runs, with ([\d,]+) blocks", cdmc_command("status", store)[1]
+        )
+        return found and int(found[1].replace(",", ""))
 
     spec = {"gamma": 0.9, "tau": 0.01, "blocks": 10**5, "segment_seconds": 0.05}
     process = start_sweep(spec, store)
     seen = wait_for(saved_blocks)
-    wait_for(lambda: saved_blocks() > seen)
     process.kill()
     finish(process)
     # Asked for less, it hands in what the checkpoint holds.
-    assert workflow.sweep(spec | {"blocks": 11}, store).blocks_done >= seen > 11
+    assert workflow.sweep(spec | {"blocks": 11}, store).blocks_done >= seen
+    assert load(store).blocks_done > 11
 
 
 def test_a_kill_between_the_two_renames_of_a_swap(store, cdmc_command):

@@ -100,7 +100,7 @@ def stiff_well(x, y):
         ({"m": 13, "alpha": 1.4, "walkers": 250}, "population_bias"),
         ({"m": 13, "alpha": 1.4, "walkers": 2000}, "too_short"),
         ({"m": -3, "gamma": 1.15, "field": -2, "omega0": 1.5, "walkers": 2000}, "large_tau"),
-        ({"m": 13, "walkers": 2000, "custom": {"log_trial": oval_ring}}, "too_short"),
+        ({"m": 13, "walkers": 2000, "custom": {"log_trial": oval_ring}}, "drifting"),
         ({"gamma": 3, "walkers": 8000, "custom": {"potential": stiff_well}}, "large_tau"),
         ({"m": 4, "gamma": 0.9, "boundary": "periodic", "box": 9}, "box_edge"),
         ({"system": "dot", "coulomb": 4, "jastrow": 0, "omega0": 2}, "clipped"),

@@ -46,6 +46,7 @@ assert ds.energy.dims == ("m", "alpha", "beta", "gamma", "walkers", "tau", "repl
 assert ds.energy.dtype == complex and ds.status.dtype.kind == "i" and ds.field.ndim == 0
 assert (ds.status == 1).all() and (ds.message == "").all() and list(ds.tau) == [0.02, 0.04]
 assert all({"units", "long_name"} <= set(v.attrs) for v in ds.variables.values())
+assert ds.where(ds.status == 1).energy.equals(ds.energy)
 assert {"format_version", "spec", "versions"} <= set(ds.attrs)
 assert abs(ds.density.sum(["x", "y"]) * 0.04 + ds.outside - 1).max() < 1e-6
 """
@@ -125,7 +126,7 @@ def test_a_store_refuses_changed_functions_but_not_changed_comments(tmp_path, st
 def test_a_store_with_a_codec_that_runs_code_is_not_opened(store, cdmc_command):
     workflow.sweep(TINY, store)
     metadata = store / ".zmetadata"
-    metadata.write_text(metadata.read_text().replace("vlen-utf8", "pickle"))
+    metadata.write_text(metadata.read_text().replace("blosc", "pickle"))
     status, _, message = cdmc_command("status", store)
     assert status == 2
     assert "could run code" in message

@@ -75,11 +75,11 @@ class Analysis:
 
     def density(self) -> xr.Dataset:
         """The radial density, |Ψ| and |Ψ|² recovered from it, and the ring's radius and width."""
-        return density.radial_profiles(self._ds)
+        return density.radial_profiles(self._ds).drop_encoding()
 
     def wave_function(self) -> xr.DataArray:
         """The complex Ψ(y, x) at the end of the release, normalised."""
-        return density.wave_function(self._ds)
+        return density.wave_function(self._ds).drop_encoding()
 
     def _finish(self, result: xr.Dataset, units: str) -> xr.Dataset:
         factor, label = UNITS[choose("units", units, UNITS)]
@@ -89,4 +89,4 @@ class Analysis:
         if "covariance" in result:
             result["covariance"] = factor**2 * result.covariance
         selected = [d for d in ("tau", "replica") if d in result.dims and d not in self._ds.dims]
-        return result.squeeze(selected)
+        return result.squeeze(selected).drop_encoding()

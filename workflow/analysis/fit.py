@@ -9,6 +9,7 @@ from scipy import special
 from cdmc.statistics import Array, student_factor
 
 CURVATURE_P = 0.01  # the quadratic is taken when its term is this unlikely to be chance
+CERTAIN_P = 1e-4  # and until it is this unlikely, the error also covers the line
 ORDER_NAMES = {-1: "none", 0: "constant", 1: "linear", 2: "quadratic"}
 
 
@@ -86,7 +87,11 @@ def to_zero(x: Array, y: Array, error: Array, freedom: Array, order: int | None 
         use = np.isfinite(y) & np.isfinite(error)
         typical = use.sum(axis=-1) / np.sum(np.where(use, 1 / np.maximum(freedom, 1), 0), axis=-1)
         gain = np.maximum(fits[1].chi2 - fits[2].chi2, 0)
-        wanted = np.where(special.fdtrc(1, typical, gain) < CURVATURE_P, 2, 1)
+        chance = special.fdtrc(1, typical, gain)
+        wanted = np.where(chance < CURVATURE_P, 2, 1)
+        # A quadratic picked because of a fluctuation is off by that very fluctuation.
+        doubt = np.where(chance > CERTAIN_P, fits[2].value - fits[1].value, 0)
+        fits[2].covariance[..., 0, 0] += doubt**2
     else:
         wanted = np.array(order)
     chosen = np.clip(np.minimum(wanted, fits[0].dof), 0, 2)

@@ -7,8 +7,8 @@ from scipy import special
 from workflow.analysis.inputs import has_builtin_trial, parameter, rate, setting
 
 REMEDIES = {
-    "failed_runs": "Some runs failed and are left out. `cdmc status` says why; mend that, and use "
-    "--retry-failed.",
+    "failed_runs": "Some runs failed and are left out. `cdmc status` says why. If a machine or "
+    "a disk was at fault, use --retry-failed.",
     "unfinished": "Some runs are still missing. Run the sweep again to finish them.",
     "single_tau": "One τ gives no extrapolation: this is the energy at that τ. Add two more.",
     "too_short": "Too few independent blocks for an error bar. Raise blocks.",

@@ -41,8 +41,10 @@ def regular(ds: xr.Dataset) -> xr.Dataset:
     if "energy" not in ds or "block" not in ds.energy.dims or "tau" not in ds.coords:
         raise InputError(
             "This is not a sweep's Dataset: it needs `energy` along `block`, and a `tau`. "
-            "Open the store with xarray.open_zarr."
+            "Pass what xarray.open_zarr gives, or a selection that keeps those."
         )
+    if empty := [str(dim) for dim, size in ds.energy.sizes.items() if size == 0]:
+        raise InputError(f"The selection is empty along {', '.join(empty)}. Widen it.")
     if "status" not in ds:
         ds = ds.assign(status=xr.full_like(ds.energy.isel(block=0, drop=True), DONE, dtype=int))
     for dim in ("tau", "replica"):

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
+from workflow.analysis.inputs import regular
 from workflow.store.schema import COORDINATES
 
 ENERGY_LABEL, LENGTH_UNIT, TIME_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)", r"($2/\omega_H$)"
@@ -34,6 +35,7 @@ def symbol(name: object) -> str:
 
 def swept(ds: xr.Dataset) -> list[str]:
     """The grid's dimensions that have several values, other than tau and replica."""
+    regular(ds)  # for its message, if this is no sweep's Dataset
     return [str(d) for d in ds.status.dims if d not in ("tau", *COORDINATES) and ds.sizes[d] > 1]
 
 

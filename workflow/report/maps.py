@@ -8,6 +8,7 @@ from matplotlib import cm, colormaps, colors
 from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
+from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.density import pooled
 from workflow.analysis.inputs import setting
@@ -30,7 +31,10 @@ def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Fi
     named = [name for name in (x, y) if name]
     others = sorted(set(swept(ds)) - {*named}, key=lambda dim: (-ds.sizes[dim], dim))
     dims = named + others
-    if not 1 <= len(dims) <= 2 or not {*named} <= {*ds.status.dims} - {"tau", "replica"}:
+    axes_of_grid = [str(dim) for dim in ds.status.dims if dim not in ("tau", "replica")]
+    for name in {*named} - {*axes_of_grid}:
+        raise InputError(f"{name!r} is no axis of the τ→0 energy. {suggestion(name, axes_of_grid)}")
+    if not 1 <= len(dims) <= 2:
         raise InputError(
             f"This figure needs one or two swept parameters; the Dataset has {swept(ds)}. "
             "Fix the others with ds.sel(...)."
@@ -40,6 +44,7 @@ def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Fi
     points = points.squeeze([d for d in points.energy.dims if d not in dims])
     figure, axes = canvas("Energy at τ→0" + " (× flagged)" * bool(points.flagged.any()))
     across = points[dims[0]]
+    axes.locator_params(axis="x", integer=across.dtype.kind == "i")
     if len(dims) == 2 and points.sizes[dims[1]] > _MOST_LINES:
         points = points.transpose(dims[1], dims[0], ...)
         mesh = axes.pcolormesh(across, points[dims[1]], points.energy, shading="nearest")
@@ -94,6 +99,7 @@ def radial_density(ds: xr.Dataset) -> Figure:
         if curves[f"exact_{name}"].notnull().any():
             panel.plot(curves.r, curves[f"exact_{name}"], label="exact, undeformed", **EXACT)
         panel.set(xlabel=f"$r$ {LENGTH_UNIT}", xlim=(0, _visible(curves.mixed)))
+        panel.set_ylabel("probability density" if name == "probability" else label)
         panel.set_ylim(0, 1.3 * panel.get_ylim()[1])
         legend(panel)
     return figure
@@ -105,6 +111,7 @@ def pair_density(ds: xr.Dataset) -> Figure:
     figure, axes = canvas("Pair distances")
     axes.plot(pairs.r_pair, pairs, label=_density_name(ds))
     axes.set(xlabel=f"$r_{{ij}}$ {LENGTH_UNIT}", xlim=(0, _visible(pairs)), ylim=(0, None))
+    axes.set_ylabel("probability density")
     legend(axes)
     return figure
 

@@ -29,10 +29,13 @@ def counts(ds: xr.Dataset) -> dict[str, int]:
     return {"done": int(done.sum()), "failed": int(failed.sum()), "missing": int(missing.sum())}
 
 
-def as_text(ds: xr.Dataset) -> str:
+def as_text(ds: xr.Dataset, under_way: dict[str, float]) -> str:
     count, seconds = counts(ds), float(np.nansum(ds.seconds.values))
     states = ", ".join(f"{number} {state}" for state, number in count.items())
-    lines = [f"{sum(count.values())} runs: {states}. Computing time so far: {seconds:,.1f} s."]
+    lines = [f"{sum(count.values())} runs: {states}. Computing time: {seconds:,.1f} s."]
+    if under_way:
+        text = "Under way: {runs:,.0f} runs, with {blocks:,.0f} blocks saved in {seconds:,.1f} s."
+        lines.append(text.format(**under_way))
     if spare := ds.status.size - sum(count.values()):
         lines.append(f"{spare} further cells of the grid were never asked for.")
     if count["missing"]:

@@ -18,6 +18,8 @@ def from_flag(name: str, text: str) -> Any:
     """`0.04,0.02` is a list and `1:2:5` is {start, stop, num}."""
     if text.count(":") == 2:
         return dict(zip(("start", "stop", "num"), text.split(":"), strict=True))
+    if ":" in text:
+        raise InputError(f"--{name} {text} is not a range. Write start:stop:num, like 0:8:5.")
     if re.search(r"\d,0\d", text):
         raise InputError(f"--{name} {text} looks like a decimal comma. Write 0.04, not 0,04.")
     return text.strip("[] ").rstrip(",").split(",")

@@ -83,8 +83,9 @@ def _flatten(source: Mapping[str, Any]) -> dict[str, Any]:
 
 def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) -> dict[str, Any]:
     for name in rules.keys() & values.keys():
-        if isinstance(values[name], list | tuple | Mapping):
-            raise InputError(f"{name} takes one value; it cannot be swept. Use one store for each.")
+        listed = rules[name].whole and "," in str(values[name])
+        if listed or isinstance(values[name], list | tuple | Mapping):
+            raise InputError(f"{name} takes one value; it cannot be swept.")
     return {name: rule.check(name, values.get(name, rule.default)) for name, rule in rules.items()}
 
 

@@ -59,13 +59,13 @@ def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
             (variable.units, variable.long_name),
             shape=layout.on_disk(layout.shape) + layout.further_sizes(name),
             chunks=layout.on_disk(layout.grid_chunks(name)) + layout.further_chunks(name),
-            dtype=str if variable.dtype == "str" else variable.dtype,
+            dtype=variable.dtype,
             fill_value=blank(name) if real else None,
             attributes={"coordinates": " ".join(scalars)} if scalars else {},
             config={"write_empty_chunks": not real},
         )
         if not real:
-            array[...] = np.full(array.shape, blank(name))
+            array[...] = blank(name)
     return group
 
 

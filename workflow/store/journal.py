@@ -80,6 +80,13 @@ class Journal:
         rows = self._db.execute("SELECT averages FROM parts WHERE name = ? ORDER BY first", [name])
         return [row[0] for row in rows]
 
+    def under_way(self) -> dict[str, float]:
+        row = self._db.execute(
+            "SELECT count(*), total(blocks), total(seconds) FROM runs "
+            "WHERE name IN (SELECT name FROM parts)"
+        ).fetchone()
+        return dict(zip(("runs", "blocks", "seconds"), row, strict=True))
+
     def published(self, names: Iterable[str]) -> None:
         self._delete(("parts", "endings"), names)
         self.commit()

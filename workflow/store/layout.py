@@ -134,7 +134,7 @@ class Layout:
 
 
 def _itemsize(name: str) -> int:
-    return np.dtype(VARIABLES[name].dtype).itemsize or 16
+    return np.dtype(VARIABLES[name].dtype).itemsize
 
 
 def padded(values: Array, name: str, sizes: tuple[int, ...]) -> Array:

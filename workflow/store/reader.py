@@ -11,12 +11,12 @@ import xarray as xr
 
 from cdmc.errors import InputError
 from workflow.store import paths
-from workflow.store.schema import FORMAT_VERSION
+from workflow.store.schema import FORMAT_VERSION, UNDER_WAY
 
 T = TypeVar("T")
 
 # Others, such as pickle, could run code.
-_SAFE_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "shuffle", "vlen-utf8"}
+_SAFE_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "shuffle"}
 
 
 def attributes(store: Path) -> dict[str, Any]:
@@ -77,6 +77,15 @@ def read(path: str | os.PathLike[str], use: Callable[[xr.Dataset], T]) -> T:
             if _identity(store) == before:
                 return result
         time.sleep(0.1)
+
+
+def under_way(path: str | os.PathLike[str]) -> dict[str, float]:
+    """The `runs`, `blocks` and `seconds` that are checkpointed, but not yet in the arrays."""
+    try:
+        found = json.loads((paths.current(Path(path).resolve()) / UNDER_WAY).read_bytes())
+        return {key: float(found[key]) for key in ("runs", "blocks", "seconds")}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def _identity(store: Path) -> object:

@@ -8,6 +8,8 @@ FORMAT_VERSION = 1
 NOT_RUN, DONE, FAILED = 0, 1, 2
 ALWAYS_DIMENSIONS = ("m", "alpha", "beta", "gamma", "tau", "replica")
 CHECKPOINTS = "checkpoints"
+UNDER_WAY = f"{CHECKPOINTS}/under_way.json"  # for `cdmc status`, which must not open the journal
+MESSAGE_LENGTH = 240  # fixed, since xarray's `where` fails on text of variable length
 
 
 class Variable(NamedTuple):
@@ -45,7 +47,7 @@ VARIABLES = {
     "edge": Variable((), "<f8", "1", "share of the density at the edge of a periodic box"),
     "exact_energy": Variable((), "<f8", ENERGY, "closed-form energy of the undeformed state"),
     "seconds": Variable((), "<f8", "s", "computing time"),
-    "message": Variable((), "str", "1", "why the run failed"),
+    "message": Variable((), f"<U{MESSAGE_LENGTH}", "1", "why the run failed"),
     "blocks_wanted": Variable((), "<i4", "1", "blocks asked for; 0 if no spec listed the run"),
     # Written last, in this order: together they vouch for everything above.
     "blocks_done": Variable((), "<i4", "1", "blocks stored"),

@@ -22,7 +22,7 @@ from workflow.spec.model import Spec
 from workflow.store import arrays, paths, provenance, reader
 from workflow.store.journal import Journal
 from workflow.store.layout import Layout
-from workflow.store.schema import CHECKPOINTS, DONE, FAILED, NOT_RUN
+from workflow.store.schema import CHECKPOINTS, DONE, FAILED, MESSAGE_LENGTH, NOT_RUN, UNDER_WAY
 from workflow.tasks import Outcome
 
 _BATCH_BYTES = 2**26
@@ -193,6 +193,10 @@ class Writer:
             for name, array in self._arrays.items():
                 arrays.write(array, name, self.layout, entries)
             self.journal.published(name for name, *_ in endings)
+        note, under_way = self.path / UNDER_WAY, self.journal.under_way()
+        note.unlink(missing_ok=True)
+        if under_way["runs"]:
+            note.write_text(json.dumps(under_way))
 
     def _entry(self, name: str, place: str, failure: str, histograms: bytes | None) -> arrays.Entry:
         checkpoint, values = self.journal.checkpoint(name), json.loads(place)
@@ -204,7 +208,7 @@ class Writer:
                 **join_blocks([from_bytes(part) for part in self.journal.parts(name)]),
                 **(from_bytes(histograms) if histograms else {}),
                 "seconds": checkpoint.seconds,
-                "message": failure,
+                "message": failure[:MESSAGE_LENGTH],
                 "blocks_done": checkpoint.blocks,
                 "status": FAILED if failure else DONE,
             },
