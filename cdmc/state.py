@@ -1,10 +1,11 @@
 """A run's state between segments: a few plain arrays, saved without pickle."""
 
-import io
+import json
 import math
-import zipfile
+import zlib
 
 import numpy as np
+from numpy.lib import format as npy
 
 from cdmc.kernel import random
 from cdmc.kernel.lanes import LANES
@@ -26,18 +27,24 @@ Arrays = dict[str, Array]
 
 
 def to_bytes(arrays: Arrays) -> bytes:
-    """An .npz file, lightly compressed."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
+    """A line of JSON with names, types and shapes, then the raw data; all compressed.
+
+    An .npz file would do, but costs more than a tiny run.
+    """
+    index = {name: (npy.dtype_to_descr(a.dtype), a.shape) for name, a in arrays.items()}
+    parts = [json.dumps(index).encode(), b"\n", *(array.tobytes() for array in arrays.values())]
+    return zlib.compress(b"".join(parts), level=1)
 
 
 def from_bytes(data: bytes) -> Arrays:
-    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        return dict(archive)
+    """The arrays are read-only."""
+    index, _, raw = zlib.decompress(data).partition(b"\n")
+    arrays, offset = {}, 0
+    for name, (kind, shape) in json.loads(index).items():
+        dtype = npy.descr_to_dtype(kind)
+        arrays[name] = np.frombuffer(raw, dtype, math.prod(shape), offset).reshape(shape)
+        offset += arrays[name].nbytes
+    return arrays
 
 
 def random_numbers(run: Run, stream: int, step: int, walkers: int) -> Array:

@@ -58,7 +58,7 @@ def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
     points = synthetic(ar1(rng, 0, 4000, 4, 1, 100), [0.01, 0.02, 0.04, 0.08]).cdmc.extrapolate()
     scores = abs(points.energy / points.error).values[points.fit == "quadratic"]
     assert 20 < len(scores) < 60
-    assert np.median(scores) < 1.2  # 2.3 with the quadratic's own error
+    assert np.median(scores) < 1.2  # 2.6 with the quadratic's own error
 
 
 def test_one_tau_gives_no_extrapolation(rng):
