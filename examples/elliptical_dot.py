@@ -12,7 +12,8 @@ def potential(x, y, stiffness):
 
 
 spec = {"custom": [potential], "stiffness": 4, "field": 2, "gamma": 1.8, "release_time": 1.5}
-ds = workflow.sweep(spec | {"walkers": 4000, "blocks": 400}, "elliptical_dot.zarr")
+effort = {"tau": [0.015, 0.01, 0.005], "walkers": 4000, "blocks": 200}  # a stiff well: short steps
+ds = workflow.sweep(spec | effort, "elliptical_dot.zarr")
 
 curve = ds.cdmc.release().squeeze(drop=True)
 print(curve.reset_coords(drop=True).to_dataframe())
