@@ -43,7 +43,7 @@ def two_cores(folder, replicas=10, blocks=2000):
     code = ALONE.format(replicas=replicas, blocks=blocks)
     spec = flags_of({"m": 4, "alpha": 1.4, "blocks": blocks, "replicas": 2 * replicas})
     apart, together = [], []
-    for attempt in range(2):
+    for attempt in range(4):  # in turns; the best of each counts
         start = time.perf_counter()
         for process in [subprocess.Popen([sys.executable, "-c", code], cwd=ROOT) for _ in range(2)]:
             assert process.wait() == 0
