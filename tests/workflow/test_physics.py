@@ -17,7 +17,10 @@ def extrapolated(spec, store):
 
 @pytest.mark.parametrize("reference", QUICK, ids=references.label)
 def test_reference_energy(reference, store):
-    point = extrapolated(reference.spec | {"blocks": 700}, store)
+    # The order is fixed: one sweep in a hundred takes the quadratic by chance, and is flagged.
+    fit = "auto" if reference.spec.get("method") == "vmc" else "linear"
+    ds = workflow.sweep(reference.spec | {"blocks": 700}, store)
+    point = ds.cdmc.extrapolate(fit=fit).squeeze()
     assert abs(point.energy - reference.energy) < 3 * point.error
     assert point.error < 0.002 * reference.spec.get("particles", 1)
 
