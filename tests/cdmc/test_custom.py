@@ -1,5 +1,6 @@
 """A user's own functions: traced, differentiated and compiled."""
 
+import itertools
 import math
 import pickle
 
@@ -86,6 +87,9 @@ def test_a_nan_fails_the_run():
         cdmc.run(system)
 
 
+CALLS = itertools.count(1)
+
+
 def gauss(x, y):
     return -(x * x + y * y) / 4
 
@@ -108,7 +112,7 @@ def gauss(x, y):
         (Electron(), {"interaction": lambda r: r}, "two particles"),
         (Dot(), {"potential": lambda x, y, g=1: g, "interaction": lambda r, g=2: g}, "defaults"),
         (Dot(), {"log_trial": lambda x, y: gauss(x, y)}, "several values"),
-        (Dot(), {"log_trial": lambda x, y: sum(gauss((x + 1j * y).real, y))}, "as a formula"),
+        (Electron(), {"potential": lambda x, y: x * next(CALLS)}, "as a formula"),
     ],
 )
 def test_mistakes_are_named(base, functions, words):
