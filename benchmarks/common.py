@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import workflow
-from cdmc.run_plan import Run
-from cdmc.segment import advance
-from cdmc.settings import Settings
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance
+from cdmc.runs.settings import Settings
 
 _missed = []
 

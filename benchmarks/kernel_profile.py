@@ -6,12 +6,12 @@ import numpy as np
 import cdmc
 from benchmarks.common import fastest, kernel_steps
 from cdmc.kernel import comb, estimators, histogram, move, random, step, terms
-from cdmc.kernel.lanes import pack_at
 from cdmc.kernel.layout import SUMS, TILE
-from cdmc.production import Production
-from cdmc.run_plan import Run
-from cdmc.segment import advance
-from cdmc.settings import Settings
+from cdmc.runs.plan import Run
+from cdmc.runs.production import Production
+from cdmc.runs.segments import advance
+from cdmc.runs.settings import Settings
+from cdmc.vector.lanes import pack_at
 
 STRETCH, REPEATS = 10, 300
 PARTS = ["random numbers", "trial function", "whole proposal", "whole step", "estimators", "comb",

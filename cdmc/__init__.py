@@ -7,11 +7,11 @@ from cdmc.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from cdmc.custom.system import Custom
-    from cdmc.result import Result, run
+    from cdmc.runs.result import Result, run
     from cdmc.systems.dot import Dot
     from cdmc.systems.electron import Electron
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Custom", "Dot", "Electron", "InputError", "Result", "RunError", "run"]
 
 # Imported on first use, so that the command line starts without Numba.
@@ -19,8 +19,8 @@ _HOMES = {
     "Custom": "custom.system",
     "Dot": "systems.dot",
     "Electron": "systems.electron",
-    "Result": "result",
-    "run": "result",
+    "Result": "runs.result",
+    "run": "runs.result",
 }
 
 

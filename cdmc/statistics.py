@@ -4,11 +4,11 @@ A series is a row of a 2D array. Row i uses its first `count[i]` entries; the re
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-Array: TypeAlias = np.ndarray[Any, Any]
+from cdmc.arrays import Array
 
 _ROUNDING = 1e-10  # a series that varies less than this, relative to its size, is constant
 
@@ -22,6 +22,12 @@ class Error(NamedTuple):
 
 def in_use(count: Array, length: int) -> Array:
     return np.arange(length) < count[:, None]
+
+
+def from_start(values: Array, start: Array) -> Array:
+    """Each row moved left by its `start`."""
+    index = np.minimum(np.arange(values.shape[1]) + start[:, None], values.shape[1] - 1)
+    return np.take_along_axis(values, index.reshape(*index.shape, *[1] * (values.ndim - 2)), axis=1)
 
 
 @np.errstate(all="ignore")  # an empty series gives NaN

@@ -9,29 +9,38 @@ from cdmc.errors import InputError
 from cdmc_cli.inspect import print_results
 from workflow.clusters import Cluster, choose_cluster, driver_job, jobs
 from workflow.clusters.batch import Batch
-from workflow.driver import run_sweep
-from workflow.estimate import estimate
-from workflow.interrupt import Stopped
+from workflow.driver.estimate import estimate
+from workflow.driver.interrupt import Stopped
+from workflow.driver.sweep import run_sweep
 from workflow.progress import announcing_compilation, say
 from workflow.spec import Spec, load_spec
 from workflow.spec.keys import EFFORT
 from workflow.store import paths, reader
-from workflow.store.writer import holds_something, planned_layout
+from workflow.store.admission import holds_something, note_on_defaults, planned_layout
 from workflow.text import plain_key
 
 
 def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
     store, source = Path(arguments.output).expanduser().resolve(), arguments.spec
     only_effort = all(plain_key(key) in EFFORT for key in arguments.flags)
-    if source is None and only_effort and holds_something(paths.current(store)):
+    stored = {}
+    if arguments.extend or (
+        source is None and only_effort and holds_something(paths.current(store))
+    ):
         stored = reader.attributes(paths.current(store))
-        if "custom_source" in stored:
-            raise InputError(
-                f"{store} needs its custom file: a store's code is never run. Give the spec."
-            )
-        source = json.loads(stored["spec"])
+    if "custom_source" in stored and source is None and "custom" not in arguments.flags:
+        raise InputError(
+            f"{store} needs its custom file: a store's code is never run. "
+            "Give the spec, or --extend --custom FILE."
+        )
     cluster = choose_cluster(None, arguments.cluster, arguments.workers, arguments.dashboard)
-    return load_spec(source, arguments.flags), store, cluster
+    spec = load_spec(source, arguments.flags, base=json.loads(stored.get("spec", "{}")))
+    # A sweep that starts here says this itself.
+    if (arguments.dry_run or arguments.handler[1] == "submit") and (
+        note := note_on_defaults(store, spec)
+    ):
+        say(note)
+    return spec, store, cluster
 
 
 def sweep(arguments: Namespace) -> bool:

@@ -37,7 +37,7 @@ def status(arguments: Namespace) -> bool:
     def look(ds: xr.Dataset) -> tuple[str, dict[str, int]]:
         return run_status.as_text(ds, reader.under_way(arguments.store)), run_status.counts(ds)
 
-    text, count = reader.read(arguments.store, look)
+    text, count = reader.read(arguments.store, look, thorough=True)
     print(text)
     return count["failed"] > 0
 

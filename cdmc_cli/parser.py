@@ -3,13 +3,15 @@
 import argparse
 import difflib
 import re
+from collections import deque
 from typing import Any, NoReturn
 
 from cdmc import __version__
 from cdmc.errors import InputError
 
 _OWN_VALUE_FLAGS = ("--output", "--workers", "--cluster", "--hand-over-at")
-_SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json")
+_SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json", "--extend")
+_NUMBERS = re.compile(r"[-+\[.]*\d[-+\d.,:e/\] ]*")
 _TAKES_SPEC = ("sweep", "submit", "run")
 
 
@@ -32,13 +34,18 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
-    flags, rest, words = {}, [], iter(argv)
-    for word in words:
-        name, equals, value = word.partition("=")
-        if not re.fullmatch(r"--.+", name) or name in _SWITCHES + _OWN_VALUE_FLAGS:
+    flags, rest, words = {}, [], deque(argv)
+    while words:
+        name, equals, value = (word := words.popleft()).partition("=")
+        # With a number after it, --extend is a custom function's argument.
+        numbered = name == "--extend" and _NUMBERS.fullmatch(value or next(iter(words), ""))
+        if not re.fullmatch(r"--.+", name) or (
+            name in _SWITCHES + _OWN_VALUE_FLAGS and not numbered
+        ):
             rest.append(word)
             continue
-        value = value if equals else next(words, "--")  # which may begin with a minus: --m -2,2
+        # The value may begin with a minus: --m -2,2
+        value = value if equals else words.popleft() if words else "--"
         if value.startswith("--") or value == "-o":
             close = difflib.get_close_matches(name, _SWITCHES, n=1, cutoff=0.75)
             hint = f"Did you mean {close[0]!r}?" if close else f"See `cdmc {argv[0]} --help`."
@@ -122,7 +129,12 @@ def _sweep_options(sub: argparse.ArgumentParser, needs_cluster: bool) -> None:
         "or a running scheduler's address or scheduler file",
     )
     add("--dry-run", action="store_true", help="show the job script and the cost; change nothing")
-    add("--retry-failed", action="store_true", help="run failed runs again")
+    add(
+        "--extend", action="store_true", help="start from the store's latest spec, not the defaults"
+    )
+    add(
+        "--retry-failed", action="store_true", help="run failed runs again, and heal damaged chunks"
+    )
     add("--dashboard", action="store_true", help="serve Dask's dashboard on loopback")
 
 

@@ -12,7 +12,6 @@ from workflow.progress import announcing_compilation
 from workflow.report import table
 from workflow.spec import Spec, load_spec
 from workflow.spec.keys import WALK_AXES
-from workflow.store import provenance
 from workflow.store.schema import DONE, VARIABLES
 
 
@@ -42,5 +41,10 @@ def _dataset(spec: Spec) -> xr.Dataset:
     coords: dict[str, Any] = point | {"block": range(spec.blocks)}
     if hasattr(result, "release"):
         coords["release"] = result.release
-    attrs = provenance.describe(spec, [system.particles])
-    return xr.Dataset(variables | {"status": DONE}, coords, attrs)
+    bookkeeping = {
+        "run": spec.record_at(point | {"replica": 0}).text(point["tau"], 0),
+        "status": DONE,
+        "blocks_done": spec.blocks,
+        "blocks_wanted": spec.blocks,
+    }
+    return xr.Dataset(variables | bookkeeping, coords)

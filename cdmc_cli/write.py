@@ -17,7 +17,7 @@ def init(arguments: Namespace) -> bool:
         name = choose("cluster", arguments.cluster, config.SCHEDULERS)
         text, default = config.template(name), f"{name}.yaml"
     else:
-        text, default = template(keys.SYSTEM.check("system", arguments.system)), "sweep.toml"
+        text, default = template(keys.system_rule().check("system", arguments.system)), "sweep.toml"
     path = Path(arguments.output or arguments.path or default)
     if path == Path("-"):
         print(text, end="")

@@ -1,19 +1,22 @@
 """Small tools that tests and benchmarks share."""
 
 import hashlib
-import json
 import os
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from scipy import signal
 
+from cdmc.facts import Facts
 from cdmc.kernel import layout
 from cdmc.kernel.terms import evaluate_all, link
+from cdmc.runs.settings import Settings
+from workflow.store.record import Record
 
 ROOT = Path(__file__).parents[1]
 TINY = {"m": 2, "alpha": 1.4, "tau": [0.04, 0.02], "walkers": 64, "blocks": 8, "warmup": 2}
@@ -94,16 +97,33 @@ def ar1(rng, rho, *shape):
     return signal.lfilter([1], [1, -rho], noise)
 
 
-def synthetic(energy, taus=(0.01, 0.02, 0.04), **variables):
+def synthetic(energy, taus=(0.01, 0.02, 0.04), walkers=None, **variables):
     """A Dataset from block energies of shape (point, tau, replica, block)."""
-    dims = ("gamma", "tau", "replica", "block")
-    sizes = dict(zip(dims, energy.shape, strict=True))
-    data = {"energy": energy + 0j, "weight": 1.0} | variables
+    dims = ("walkers" if walkers else "point", "tau", "replica", "block")
+    points, _, replicas, blocks = energy.shape
+    blockwise = dict.fromkeys(["weight", "acceptance", "radius"], 1.0) | {"clipped": 0.0}
+    blockwise |= {"energy": energy + 0j, "energy_fixed_phase": energy.real, "variance": 0.0}
+    blockwise |= variables
+    blockwise["energy_half_window"] = blockwise["energy_fixed_phase"]
+    blockwise["weight_half_window"] = blockwise["weight"]
+    facts, settings = Facts(particles=1, rate=1.0, exact_phase=True), asdict(Settings(warmup=0))
+    records = [
+        Record("made up", {"point": 0 if walkers else k}, "", settings | {"walkers": size}, facts)
+        for k, size in enumerate(walkers or [1000] * points)
+    ]
+    runs = [[[r.text(tau, k) for k in range(replicas)] for tau in taus] for r in records]
+    each = {
+        "status": 1,
+        "blocks_done": blocks,
+        "blocks_wanted": blocks,
+        "edge": 0.0,
+        "outside": 0.0,
+    }
     return xr.Dataset(
-        {name: (dims, np.broadcast_to(value, energy.shape)) for name, value in data.items()}
-        | {"status": (dims[:3], np.ones(energy.shape[:3], int))},
-        {dim: np.arange(size) for dim, size in sizes.items()} | {"tau": list(taus)},
-        {"spec": json.dumps({"run": {"warmup": 0}})},
+        {name: (dims, np.broadcast_to(value, energy.shape)) for name, value in blockwise.items()}
+        | {name: (dims[:3], np.full(energy.shape[:3], value)) for name, value in each.items()}
+        | {"run": (dims[:3], runs)},
+        {dims[0]: walkers or range(points), "tau": list(taus), "block": range(blocks)},
     )
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import workflow.analysis.accessor  # noqa: F401
 
 if TYPE_CHECKING:
-    from workflow.driver import sweep
+    from workflow.driver.sweep import sweep
 
 __all__ = ["sweep"]
 
@@ -13,6 +13,8 @@ __all__ = ["sweep"]
 def __getattr__(name: str) -> Any:
     if name != "sweep":
         raise AttributeError(f"module 'workflow' has no attribute {name!r}")
-    from workflow.driver import sweep  # on first use: analysis needs neither Numba nor a cluster
+    from workflow.driver.sweep import (
+        sweep,  # on first use: analysis needs neither Numba nor a cluster
+    )
 
     return sweep

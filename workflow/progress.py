@@ -9,7 +9,7 @@ from datetime import timedelta
 import rich.console
 import rich.progress
 
-from cdmc.kernel.jit import on_compile
+from cdmc.vector.jit import on_compile
 
 _LOG_SECONDS = 30.0
 

@@ -13,8 +13,8 @@ from functools import cache
 import numpy as np
 
 from cdmc.errors import InputError
-from cdmc.kernel.jit import cache_folder
 from cdmc.kernel.terms import Term
+from cdmc.vector.jit import cache_folder
 
 _load_lock = threading.Lock()
 

@@ -11,10 +11,10 @@ from cdmc.errors import InputError
 _MODULE = """\
 import math
 import numpy
-from cdmc.kernel.lanes import absolute, spread, sqrt, where
+from cdmc.vector.lanes import absolute, spread, sqrt, where
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, NODE, PHASE, VX, VY, X, Y
-from cdmc.kernel.maths import arctan2, exp, log, power, sincos
-from cdmc.kernel.terms import rows_of
+from cdmc.vector.maths import arctan2, exp, log, power, sincos
+from cdmc.kernel.layout import rows_of
 
 def constants(values):
     return [{constants}]

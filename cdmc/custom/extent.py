@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.kernel.layout import LOG, Array, packs_at, row_of
+from cdmc.kernel.layout import LOG, packs_at, row_of
 from cdmc.kernel.terms import Term, evaluate_all, link
 
 _RADII = np.geomspace(1e-4, 1e4, 161)

@@ -51,6 +51,7 @@ class Functions:
                         "parameter. Rename it in one of them."
                     )
         self._code: dict[int, Code] = {}
+        self._fingerprints: dict[int, str] = {}
 
     @classmethod
     def from_source(cls, source: str, filename: str) -> "Functions":
@@ -86,7 +87,10 @@ class Functions:
 
     def fingerprint(self, particles: int) -> str:
         """Changes with the arithmetic, also through a helper or a global, but not with comments."""
-        return " ".join(f"{r}:{self._trace(r, particles).digest[:16]}" for r in self.functions)
+        if particles not in self._fingerprints:
+            digests = (f"{r}:{self._trace(r, particles).digest[:16]}" for r in self.functions)
+            self._fingerprints[particles] = " ".join(digests)
+        return self._fingerprints[particles]
 
     def _parameters(self, role: str) -> dict[str, Any]:
         given = list(inspect.signature(self.functions[role]).parameters.values())

@@ -1,13 +1,15 @@
 """The comb: resample a weighted population into as many walkers of weight 1."""
 
-from cdmc.kernel.jit import internal
-from cdmc.kernel.lanes import LANES, double, pack_at, spread, total
-from cdmc.kernel.layout import WEIGHT, Array, Record
+from cdmc.arrays import Array
+from cdmc.kernel.layout import WEIGHT
 from cdmc.kernel.random import words
+from cdmc.kernel.records import Plan
+from cdmc.vector.jit import internal
+from cdmc.vector.lanes import LANES, double, pack_at, spread, total
 
 
 @internal
-def comb(packs: Array, slots: Array, plan: Record, stream: int, step: int) -> float:
+def comb(packs: Array, slots: Array, plan: Plan, stream: int, step: int) -> float:
     """Lay evenly spaced teeth over the weights, in place. Returns the mean weight before.
 
     Most walkers get one tooth and stay where they are. Only the extra copies move, into the

@@ -1,14 +1,16 @@
 """What is measured on the walkers."""
 
-from cdmc.kernel.jit import internal
-from cdmc.kernel.lanes import LANES, absolute, count, pack_at, spread, sqrt, total
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, PHASE, WEIGHT, Array, Record, X, Y
-from cdmc.kernel.maths import sincos
-from cdmc.kernel.terms import rows_of
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, PHASE, WEIGHT, place_of
+from cdmc.kernel.records import Clock, Plan, Sums
+from cdmc.vector.jit import internal
+from cdmc.vector.lanes import LANES, absolute, count, pack_at, spread, total
+from cdmc.vector.maths import sincos
 
 
 @internal
-def measure(packs: Array, steps: int, plan: Record, clock: Record, sums: Record) -> None:
+def measure(packs: Array, steps: int, plan: Plan, clock: Clock, sums: Sums) -> None:
     """Add the population to the block's sums, for the stretch of `steps` that has just ended.
 
     Steps within a stretch are so alike that measuring each would not shrink the error.
@@ -45,7 +47,7 @@ def measure(packs: Array, steps: int, plan: Record, clock: Record, sums: Record)
 
 
 @internal
-def mean_energy_and_radius(packs: Array, plan: Record) -> tuple[float, float]:
+def mean_energy_and_radius(packs: Array, geometry: Geometry, plan: Plan) -> tuple[float, float]:
     first = packs[0, ENERGY, 0]
     weight = energy = radius = spread(0.0)
     for index in range(len(packs)):
@@ -53,6 +55,5 @@ def mean_energy_and_radius(packs: Array, plan: Record) -> tuple[float, float]:
         weight += pack[WEIGHT]
         energy += pack[WEIGHT] * (pack[ENERGY] - first)
         for particle in range(plan.particles):
-            x, y = pack[rows_of(particle) + X], pack[rows_of(particle) + Y]
-            radius += pack[WEIGHT] * sqrt(x * x + y * y)
+            radius += pack[WEIGHT] * geometry.radius(place_of(pack, particle))
     return first + total(energy) / total(weight), total(radius) / total(weight) / plan.particles

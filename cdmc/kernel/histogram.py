@@ -1,11 +1,21 @@
 """Histograms of the walkers: radial, in the plane, and of pair distances."""
 
-from cdmc.kernel.jit import inlined, internal
-from cdmc.kernel.lanes import LANES, Lanes, absolute, pack_at, rint, spread, sqrt, total, where
-from cdmc.kernel.layout import WEIGHT, Array, Histograms, Record, X, Y
-from cdmc.kernel.terms import rows_of
+from typing import NamedTuple
 
-EDGE = 0.45  # of the box's side, from its centre: the outer tenth of the way
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.layout import WEIGHT, place_of
+from cdmc.kernel.records import Clock, Plan
+from cdmc.vector.jit import inlined, internal
+from cdmc.vector.lanes import LANES, Lanes, pack_at, rint, spread, total, where
+
+
+class Histograms(NamedTuple):
+    """One that the system does not keep has no bins."""
+
+    radial: Array
+    plane: Array
+    pair: Array
 
 
 @inlined
@@ -22,7 +32,12 @@ def _tally(histogram: Array, table: Array, bins_row: int, weights_row: int) -> N
 
 @internal
 def record(
-    packs: Array, scratch: Array, histograms: Histograms, plan: Record, clock: Record
+    packs: Array,
+    scratch: Array,
+    histograms: Histograms,
+    geometry: Geometry,
+    plan: Plan,
+    clock: Clock,
 ) -> None:
     """Add the population. Bin numbers are worked out in vectors; only the additions are scalar."""
     work, table = pack_at(scratch, 0), scratch[0]
@@ -32,22 +47,19 @@ def record(
         pack = pack_at(packs, index)
         weight = clock.correction * pack[WEIGHT]
         for i in range(plan.particles):
-            x, y = pack[rows_of(i) + X], pack[rows_of(i) + Y]
-            r = scale * sqrt(x * x + y * y)
+            x, y = place = place_of(pack, i)
+            r = scale * geometry.radius(place)
             inside = r < reach - 1e-9
-            work[0] = where(inside, weight, 0.0)
-            work[1] = where(inside, r, 0.0)
-            work[2] = where(inside, cell(scale * x, scale * y, reach), 0.0)
+            work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
             _tally(histograms.radial, table, 1, 0)
-            _tally(histograms.plane, table, 2, 0)
+            if len(histograms.plane):
+                work[1] = where(inside, cell(scale * x, scale * y, reach), 0.0)
+                _tally(histograms.plane, table, 1, 0)
             sampled += weight
             outside += where(inside, 0.0, weight)
-            if plan.period > 0:
-                limit = EDGE * plan.period
-                edge += where((absolute(x) > limit) | (absolute(y) > limit), weight, 0.0)
-            for j in range(i):
-                dx, dy = x - pack[rows_of(j) + X], y - pack[rows_of(j) + Y]
-                r = scale * sqrt(dx * dx + dy * dy)
+            edge += where(geometry.at_edge(place), weight, 0.0)
+            for j in range(i if pair_reach else 0):
+                r = scale * geometry.distance(place, place_of(pack, j))
                 inside = r < pair_reach
                 work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
                 _tally(histograms.pair, table, 1, 0)

@@ -1,13 +1,11 @@
-"""The kernel's data: the rows of a pack of walkers, a run's constants, and its counters."""
-
-from typing import Any, NamedTuple, TypeAlias
+"""The rows of a pack of walkers."""
 
 import numpy as np
 
-from cdmc.kernel.lanes import LANES
-
-Array: TypeAlias = np.ndarray[Any, Any]
-Record: TypeAlias = Any  # one element of a structured array, read by attribute
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Pair
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import LANES, Pack
 
 TILE = 2  # packs that move together and share one call of the random-number generator
 
@@ -17,44 +15,20 @@ WEIGHT, PHASE, LOG, NODE, ENERGY, ENERGY_IMAG, FIRST_PARTICLE = range(7)
 X, Y, VX, VY, KX, KY, PER_PARTICLE = range(7)
 
 
-def _record(integers: str, reals: str) -> np.dtype[Any]:
-    fields = [(name, "<i8") for name in integers.split()]
-    return np.dtype(fields + [(name, "<f8") for name in reals.split()])
+@inlined
+def rows_of(particle: int) -> int:
+    """Where a particle's rows begin."""
+    return FIRST_PARTICLE + PER_PARTICLE * particle
 
 
-PLAN = _record(
-    "key particles walkers weighted steps_per_block steps_per_comb warmup release_steps",
-    "tau field clip period bin_width",
-)
-
-CLOCK = _record(
-    # `tick` counts within a block: first the walk's steps, then the release's.
-    "settling step block tick combs epoch_steps",
-    "settling_tau trial_energy origin epoch_energy correction half_correction "
-    "release_scale sampled outside edge",
-)
-
-# Running sums of a block. Energies are measured from `clock.origin`, so a constant sums to zero.
-SUMS = _record(
-    "",
-    "weight energy square top_real top_imag bottom_real bottom_imag "
-    "half_weight half_energy accepted clipped radius origin",
-)
-
-RELEASE_SUMS = _record("", "top_real top_imag bottom_real bottom_imag norm")
+@inlined
+def place_of(pack: Pack, particle: int) -> Pair:
+    return pack[rows_of(particle) + X], pack[rows_of(particle) + Y]
 
 
-class Terms(NamedTuple):
-    """Compiled functions that fill a pack's rows, called in turn, and the parameters of each."""
-
-    addresses: Array
-    parameters: Array
-
-
-class Histograms(NamedTuple):
-    radial: Array
-    plane: Array
-    pair: Array
+@inlined
+def drift_of(pack: Pack, particle: int) -> Pair:
+    return pack[rows_of(particle) + VX], pack[rows_of(particle) + VY]
 
 
 def pack_count(walkers: int) -> int:

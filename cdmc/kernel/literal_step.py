@@ -2,10 +2,10 @@
 
 import math
 
+from cdmc.arrays import Array
 from cdmc.kernel import random
+from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.histogram import record
-from cdmc.kernel.jit import entry, inlined, internal
-from cdmc.kernel.lanes import LANES, Lanes, Pack, count, pack_at, rint, spread, total, where
 from cdmc.kernel.layout import (
     ENERGY,
     ENERGY_IMAG,
@@ -17,51 +17,54 @@ from cdmc.kernel.layout import (
     TILE,
     VX,
     WEIGHT,
-    Array,
-    Record,
     X,
     Y,
+    drift_of,
+    place_of,
+    rows_of,
 )
-from cdmc.kernel.maths import exp_saturating, sincos
 from cdmc.kernel.move import choose
+from cdmc.kernel.records import Clock, Plan, Sums
 from cdmc.kernel.step import green_phase
-from cdmc.kernel.terms import evaluate, rows_of
+from cdmc.kernel.terms import evaluate
 from cdmc.kernel.walk import Walk
+from cdmc.vector.jit import entry, inlined, internal
+from cdmc.vector.lanes import LANES, Lanes, Pack, count, pack_at, spread, total, where
+from cdmc.vector.maths import exp_saturating, sincos
 
 
 @inlined
-def _a_q_squared(start: Pack, end: Pack, plan: Record) -> Lanes:
+def _a_q_squared(start: Pack, end: Pack, geometry: Geometry, plan: Plan) -> Lanes:
     square = spread(0.0)
     for i in range(plan.particles):
-        at = rows_of(i)
-        x, y = (
-            start[at + KX] + 0.5 * plan.field * end[at + Y],
-            start[at + KY] - 0.5 * plan.field * end[at + X],
-        )
+        ax, ay = geometry.vector_potential(place_of(end, i))
+        x, y = start[rows_of(i) + KX] - ax, start[rows_of(i) + KY] - ay
         square += x * x + y * y
     return square
 
 
 @internal
-def _move(old: Pack, new: Pack, chi: Pack, walk: Walk, plan: Record) -> int:
+def _move(old: Pack, new: Pack, chi: Pack, walk: Walk, plan: Plan) -> int:
     """Steps 2 to 4: the full drift, and all of G_1 in the test. Returns how many moved."""
-    tau = plan.tau
+    tau, geometry = plan.tau, walk.trial.geometry
     for i in range(plan.particles):
-        for axis in range(2):
-            at = rows_of(i) + axis
-            x = old[at + X] + 2 * tau * old[at + VX] + chi[3 * i + axis]
-            new[at + X] = x - plan.period * rint(x / plan.period) if plan.period > 0 else x
-    evaluate(walk.trial, new, plan.particles)
+        vx, vy = drift_of(old, i)
+        new[rows_of(i) + X], new[rows_of(i) + Y] = geometry.moved(
+            place_of(old, i), (2 * tau * vx, 2 * tau * vy), (chi[3 * i], chi[3 * i + 1])
+        )
+    evaluate(walk.trial.terms, new, plan.particles)
 
     log_ratio = 2.0 * (new[LOG] - old[LOG])
-    log_ratio += tau * (_a_q_squared(new, old, plan) - _a_q_squared(old, new, plan))
+    log_ratio += tau * (
+        _a_q_squared(new, old, geometry, plan) - _a_q_squared(old, new, geometry, plan)
+    )
     for i in range(plan.particles):
         for axis in range(2):
             at, forward = rows_of(i) + axis, chi[3 * i + axis]
             back = forward + 2 * tau * (old[at + VX] + new[at + VX])
             log_ratio += (forward * forward - back * back) / (4 * tau)
     accepted = ~(chi[2] >= exp_saturating(log_ratio)) & (new[NODE] == old[NODE])
-    old[PHASE] = where(accepted, green_phase(old, new, chi, plan), old[PHASE])
+    old[PHASE] = where(accepted, green_phase(old, new, chi, geometry, plan), old[PHASE])
     choose(accepted, new, old, old, plan.particles)
     return count(accepted & (old[WEIGHT] > 0.0))
 
@@ -73,9 +76,7 @@ def _copy_walker(source: Array, walker: int, target: Array, place: int) -> None:
 
 
 @internal
-def _branch(
-    packs: Array, size: int, spare: Array, walk: Walk, plan: Record, clock: Record
-) -> float:
+def _branch(packs: Array, size: int, spare: Array, walk: Walk, plan: Plan, clock: Clock) -> float:
     """Steps 5 to 7. Returns the new population, which is placed only if there is room for it."""
     chances, population = walk.scratch.chi, 0.0
     for walker in range(size):
@@ -98,7 +99,7 @@ def _branch(
 
 
 @internal
-def _measure(packs: Array, clock: Record, sums: Record) -> None:
+def _measure(packs: Array, clock: Clock, sums: Sums) -> None:
     """Step 8: equation 23 for this step. Every step counts alike in the block's mean."""
     size = energy = square = top_real = top_imag = bottom_real = bottom_imag = spread(0.0)
     for index in range(len(packs)):
@@ -163,4 +164,4 @@ def literal_steps(
         clock.step, clock.tick = clock.step + 1, clock.tick + 1
         sample_due = (plan.steps_per_block - clock.tick) % plan.steps_per_comb == 0
         if sample_due and clock.block >= plan.warmup:
-            record(alive, walk.scratch.new, walk.histograms, plan, clock)
+            record(alive, walk.scratch.new, walk.histograms, walk.trial.geometry, plan, clock)

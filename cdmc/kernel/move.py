@@ -3,8 +3,14 @@
 import math
 from typing import NamedTuple
 
-from cdmc.kernel.jit import inlined, internal, substituted
-from cdmc.kernel.lanes import (
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.layout import LOG, TILE, VX, VY, X, Y, drift_of, place_of, rows_of
+from cdmc.kernel.random import draw
+from cdmc.kernel.records import Plan
+from cdmc.kernel.terms import Terms, evaluate
+from cdmc.vector.jit import inlined, internal, substituted
+from cdmc.vector.lanes import (
     LANES,
     Lanes,
     Pack,
@@ -12,15 +18,18 @@ from cdmc.kernel.lanes import (
     double,
     fma,
     pack_at,
-    rint,
     single,
     sqrt,
     where,
 )
-from cdmc.kernel.layout import LOG, TILE, VX, VY, Array, Record, Terms, X
-from cdmc.kernel.maths import exp_saturating
-from cdmc.kernel.random import draw
-from cdmc.kernel.terms import evaluate, rows_of
+from cdmc.vector.maths import exp_saturating
+
+
+class Guide(NamedTuple):
+    """What steers a walk: the terms of a wave function, and the surface that it lives on."""
+
+    terms: Terms
+    geometry: Geometry
 
 
 class Scratch(NamedTuple):
@@ -54,8 +63,8 @@ def propose(
     olds: Array,
     news: Array,
     chis: Array,
-    terms: Terms,
-    plan: Record,
+    guide: Guide,
+    plan: Plan,
     tau: float,
     counter: tuple[int, int, int],
 ) -> None:
@@ -64,21 +73,23 @@ def propose(
     for i in range(plan.particles):
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(chis, k)
-            for axis in range(2):
-                at = rows_of(i) + axis
-                x = old[at + X] + old[at + VX] + chi[3 * i + axis]
-                new[at + X] = x - plan.period * rint(x / plan.period) if plan.period > 0 else x
-    refresh(news, terms, plan.particles, tau)
+            new[rows_of(i) + X], new[rows_of(i) + Y] = guide.geometry.moved(
+                place_of(old, i), drift_of(old, i), (chi[3 * i], chi[3 * i + 1])
+            )
+    refresh(news, guide.terms, plan.particles, tau)
 
 
 @inlined
-def metropolis(old: Pack, new: Pack, chi: Pack, particles: int, tau: float) -> Lanes:
+def metropolis(
+    old: Pack, new: Pack, chi: Pack, geometry: Geometry, particles: int, tau: float
+) -> Lanes:
     """Which lanes accept the move."""
     # With u the sum of both drifts, backward over forward Gaussian is exp(−u·(u + 2χ)/4τ).
     exponent = (8 * tau) * (new[LOG] - old[LOG])
     for i in range(particles):
+        back = geometry.carried(drift_of(new, i), place_of(new, i), place_of(old, i))
         for axis in range(2):
-            u = old[rows_of(i) + VX + axis] + new[rows_of(i) + VX + axis]
+            u = old[rows_of(i) + VX + axis] + back[axis]
             exponent = fma(-u, u + chi[3 * i + axis] + chi[3 * i + axis], exponent)
     chance = chi[2]
     surely = chance < fma(exponent, 0.25 / tau, 1.0)  # 1 + x ≤ eˣ mostly saves the exponential

@@ -4,8 +4,10 @@ A number is a pure function of the run's key and of (stream, step, walker, parti
 no generator state to save and no two uses can overlap.
 """
 
-from cdmc.kernel.jit import entry, inlined
-from cdmc.kernel.lanes import (
+from cdmc.arrays import Array
+from cdmc.kernel.layout import TILE
+from cdmc.vector.jit import entry, inlined
+from cdmc.vector.lanes import (
     LANES,
     Lanes,
     counting_from,
@@ -16,8 +18,7 @@ from cdmc.kernel.lanes import (
     single,
     sqrt,
 )
-from cdmc.kernel.layout import TILE, Array
-from cdmc.kernel.maths import log_single, sincos_single
+from cdmc.vector.maths import log_single, sincos_single
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 

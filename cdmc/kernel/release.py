@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
+from cdmc.arrays import Array
 from cdmc.kernel import random
 from cdmc.kernel.comb import comb
 from cdmc.kernel.histogram import cell
-from cdmc.kernel.jit import entry, inlined, internal
-from cdmc.kernel.lanes import LANES, Pack, pack_at, spread, total, where
 from cdmc.kernel.layout import (
     ENERGY,
     ENERGY_IMAG,
@@ -14,20 +13,22 @@ from cdmc.kernel.layout import (
     PHASE,
     TILE,
     WEIGHT,
-    Array,
-    Record,
-    Terms,
     X,
     Y,
+    place_of,
+    rows_of,
 )
-from cdmc.kernel.maths import exp_saturating, sincos
-from cdmc.kernel.move import Scratch, choose, copy, metropolis, propose, refresh, tile_at
-from cdmc.kernel.terms import evaluate, rows_of
+from cdmc.kernel.move import Guide, Scratch, choose, copy, metropolis, propose, refresh, tile_at
+from cdmc.kernel.records import Clock, Plan
+from cdmc.kernel.terms import Terms, evaluate
+from cdmc.vector.jit import entry, inlined, internal
+from cdmc.vector.lanes import LANES, Pack, pack_at, spread, total, where
+from cdmc.vector.maths import exp_saturating, sincos
 
 
 class Release(NamedTuple):
     packs: Array
-    guide: Terms  # Ψ_G and E_G
+    guide: Guide  # Ψ_G and E_G
     trial: Terms  # Ψ_T* with its phase, and E_L
     steps_at: Array  # the stored times in steps; one between two steps takes a share of each
     sums: Array  # one record for each stored time
@@ -43,12 +44,12 @@ def _trial_at(pack: Pack, work: Pack, release: Release, particles: int) -> None:
 
 
 @internal
-def _begin(release: Release, walk: Array, scratch: Scratch, plan: Record, clock: Record) -> None:
+def _begin(release: Release, walk: Array, scratch: Scratch, plan: Plan, clock: Clock) -> None:
     """Copy the walkers, each with the weight 1/f = Ψ_G/Ψ_T*."""
     work = pack_at(scratch.new, 0)
     for index in range(len(walk)):
         copy(pack_at(walk, index), pack_at(release.packs, index), plan.particles)
-    refresh(release.packs, release.guide, plan.particles, plan.tau)
+    refresh(release.packs, release.guide.terms, plan.particles, plan.tau)
     for index in range(len(walk)):
         pack = pack_at(release.packs, index)
         pack[PHASE] = 0.0  # the main walk left its last step's phase here
@@ -59,17 +60,17 @@ def _begin(release: Release, walk: Array, scratch: Scratch, plan: Record, clock:
 
 
 @internal
-def _step(release: Release, scratch: Scratch, plan: Record, clock: Record, n: int) -> None:
+def _step(release: Release, scratch: Scratch, plan: Plan, clock: Clock, n: int) -> None:
+    geometry = release.guide.geometry
     for tile in range(len(release.packs) // TILE):
         olds, counter = tile_at(release.packs, tile), (random.RELEASE, n, tile)
         propose(olds, scratch.new, scratch.chi, release.guide, plan, plan.tau, counter)
         for k in range(TILE):
-            old, new = pack_at(olds, k), pack_at(scratch.new, k)
-            accepted = metropolis(old, new, pack_at(scratch.chi, k), plan.particles, plan.tau)
-            flux = spread(0.0)  # A(midpoint)·Δr
-            for particle in range(plan.particles):
-                at = rows_of(particle)
-                flux += 0.5 * plan.field * (old[at + X] * new[at + Y] - old[at + Y] * new[at + X])
+            old, new, chi = pack_at(olds, k), pack_at(scratch.new, k), pack_at(scratch.chi, k)
+            accepted = metropolis(old, new, chi, geometry, plan.particles, plan.tau)
+            flux = spread(0.0)
+            for i in range(plan.particles):
+                flux += geometry.flux(place_of(old, i), place_of(new, i))
             excess = 0.5 * (old[ENERGY] + new[ENERGY]) - clock.trial_energy
             # No time passes for a walker that stays: it gains neither weight nor phase.
             old[WEIGHT] *= where(accepted, exp_saturating(-plan.tau * excess), 1.0)
@@ -78,7 +79,7 @@ def _step(release: Release, scratch: Scratch, plan: Record, clock: Record, n: in
 
 
 @internal
-def _measure(release: Release, scratch: Scratch, plan: Record, clock: Record, steps: int) -> None:
+def _measure(release: Release, scratch: Scratch, plan: Plan, clock: Clock, steps: int) -> None:
     """Add Σ w f E_L, Σ w f and Σ |w f| to the stored times within a step of now."""
     nearest = 1.0
     for target in release.steps_at:
@@ -111,7 +112,7 @@ def _measure(release: Release, scratch: Scratch, plan: Record, clock: Record, st
 
 
 @internal
-def _record_wave(release: Release, scratch: Scratch, plan: Record, clock: Record) -> None:
+def _record_wave(release: Release, scratch: Scratch, plan: Plan, clock: Clock) -> None:
     """The histogram of w/Ψ_G is Ψ itself."""
     work, table = pack_at(scratch.new, 0), scratch.new[0]
     for index in range(len(release.packs)):
@@ -144,7 +145,7 @@ def advance_release(
         _begin(release, walk, scratch, plan, clock)
         _measure(release, scratch, plan, clock, done)
     else:
-        refresh(release.packs, release.guide, plan.particles, plan.tau)
+        refresh(release.packs, release.guide.terms, plan.particles, plan.tau)
 
     last = min(plan.release_steps, done + ticks)
     for steps in range(done, last):
@@ -155,6 +156,6 @@ def advance_release(
         _measure(release, scratch, plan, clock, steps + 1)
     clock.tick += last - done
 
-    if last == plan.release_steps and plan.particles == 1 and clock.block >= plan.warmup:
+    if last == plan.release_steps and len(release.wave) and clock.block >= plan.warmup:
         _record_wave(release, scratch, plan, clock)
     return last - done

@@ -1,8 +1,8 @@
 """The time step of the main walk. docs/method.md has the same in words."""
 
+from cdmc.arrays import Array
 from cdmc.kernel import random
-from cdmc.kernel.jit import inlined, internal
-from cdmc.kernel.lanes import LANES, Lanes, Pack, count, pack_at, where
+from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.layout import (
     ENERGY,
     ENERGY_IMAG,
@@ -13,30 +13,29 @@ from cdmc.kernel.layout import (
     PHASE,
     TILE,
     WEIGHT,
-    Array,
-    Record,
-    Terms,
-    X,
-    Y,
+    place_of,
+    rows_of,
 )
-from cdmc.kernel.maths import clip, exp_saturating
-from cdmc.kernel.move import Scratch, choose, metropolis, propose, tile_at
-from cdmc.kernel.terms import rows_of
+from cdmc.kernel.move import Guide, Scratch, choose, metropolis, propose, tile_at
+from cdmc.kernel.records import Clock, Plan
+from cdmc.vector.jit import inlined, internal
+from cdmc.vector.lanes import LANES, Lanes, Pack, count, pack_at, where
+from cdmc.vector.maths import clip, exp_saturating
 
 
 @inlined
-def green_phase(old: Pack, new: Pack, chi: Pack, plan: Record) -> Lanes:
-    """Equation 24: A_Q·χ − τ Im E_L(r), with A_Q = Im ∇L(r′) − A(r) and A = field·(−y, x)/2."""
+def green_phase(old: Pack, new: Pack, chi: Pack, geometry: Geometry, plan: Plan) -> Lanes:
+    """Equation 24: A_Q·χ − τ Im E_L(r), with A_Q = Im ∇L(r′) − A(r)."""
     phase = -plan.tau * new[ENERGY_IMAG]
     for i in range(plan.particles):
-        at = rows_of(i)
-        phase += (old[at + KX] + 0.5 * plan.field * new[at + Y]) * chi[3 * i]
-        phase += (old[at + KY] - 0.5 * plan.field * new[at + X]) * chi[3 * i + 1]
+        ax, ay = geometry.vector_potential(place_of(new, i))
+        phase += (old[rows_of(i) + KX] - ax) * chi[3 * i]
+        phase += (old[rows_of(i) + KY] - ay) * chi[3 * i + 1]
     return phase
 
 
 @inlined
-def excess_energy(old: Pack, new: Pack, plan: Record, clock: Record) -> Lanes:
+def excess_energy(old: Pack, new: Pack, plan: Plan, clock: Clock) -> Lanes:
     """Ē − E_T, where Ē is the mean of the clipped energies before and after the move."""
     before = clip(old[ENERGY] - clock.trial_energy, -plan.clip, plan.clip)
     after = clip(new[ENERGY] - clock.trial_energy, -plan.clip, plan.clip)
@@ -45,7 +44,7 @@ def excess_energy(old: Pack, new: Pack, plan: Record, clock: Record) -> Lanes:
 
 @internal
 def walk_tile(
-    packs: Array, tile: int, steps: int, scratch: Scratch, trial: Terms, plan: Record, clock: Record
+    packs: Array, tile: int, steps: int, scratch: Scratch, trial: Guide, plan: Plan, clock: Clock
 ) -> int:
     """Take one tile through a stretch of steps, while it is in cache. Returns the moves accepted.
 
@@ -61,7 +60,7 @@ def walk_tile(
         propose(olds, news, scratch.chi, trial, plan, plan.tau, counter)
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(scratch.chi, k)
-            accepted = metropolis(old, new, chi, plan.particles, plan.tau)
+            accepted = metropolis(old, new, chi, trial.geometry, plan.particles, plan.tau)
             if plan.weighted:
                 accepted &= new[NODE] == old[NODE]  # the fixed-node rule
                 # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.
@@ -69,7 +68,8 @@ def walk_tile(
                 if step == steps - 1:
                     walkers = pack_at(home, k)
                     walkers[WEIGHT] *= exp_saturating(-plan.tau * excess[k])
-                    walkers[PHASE] = where(accepted, green_phase(old, new, chi, plan), 0.0)
+                    phase = green_phase(old, new, chi, trial.geometry, plan)
+                    walkers[PHASE] = where(accepted, phase, 0.0)
             if count(accepted) < LANES:
                 choose(accepted, new, old, new, plan.particles)
             moved += count(accepted)

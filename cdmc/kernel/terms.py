@@ -1,20 +1,20 @@
 """How the one walk calls any system: through the addresses of the system's compiled terms.
 
 A term is a function (pack, particles, parameters) that reads positions and fills other rows.
-Calling by address keeps the walk free of the system, so it is compiled and cached only once.
+Calling by address keeps the walk free of the system, so one compiled walk serves them all.
 """
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from cdmc.kernel.jit import c_function, entry, inlined
-from cdmc.kernel.lanes import PACK, Pack, pack_at
-from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE, Array, Terms
+from cdmc.arrays import Array
+from cdmc.vector.jit import c_function, entry, inlined
+from cdmc.vector.lanes import PACK, Pack, pack_at
 
 Parameters: TypeAlias = Any  # a pointer to doubles
 Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], Sequence[float]]
@@ -22,6 +22,13 @@ Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], Sequence[float]
 _SIGNATURE = types.void(PACK, types.int64, types.CPointer(types.float64))
 _compiled: dict[Callable[..., None], Any] = {}
 _compile_lock = threading.Lock()
+
+
+class Terms(NamedTuple):
+    """Compiled terms, called in turn, and the parameters of each."""
+
+    addresses: Array
+    parameters: Array
 
 
 def link(terms: Sequence[Term]) -> Terms:
@@ -33,12 +40,6 @@ def link(terms: Sequence[Term]) -> Terms:
             if function not in _compiled:
                 _compiled[function] = c_function(function, _SIGNATURE)
     return Terms(np.array([_compiled[f].address for f, _ in terms], np.int64), parameters)
-
-
-@inlined
-def rows_of(particle: int) -> int:
-    """Where a particle's rows begin."""
-    return FIRST_PARTICLE + PER_PARTICLE * particle
 
 
 @intrinsic

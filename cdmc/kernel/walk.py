@@ -2,16 +2,18 @@
 
 from typing import NamedTuple
 
+from cdmc.arrays import Array
 from cdmc.kernel import random
 from cdmc.kernel.comb import comb
 from cdmc.kernel.estimators import mean_energy_and_radius, measure
-from cdmc.kernel.histogram import record
-from cdmc.kernel.jit import entry, internal
-from cdmc.kernel.lanes import LANES
-from cdmc.kernel.layout import TILE, Array, Histograms, Record, Terms
-from cdmc.kernel.move import Scratch, refresh
+from cdmc.kernel.histogram import Histograms, record
+from cdmc.kernel.layout import TILE
+from cdmc.kernel.move import Guide, Scratch, refresh
+from cdmc.kernel.records import Clock, Plan
 from cdmc.kernel.start import settle
 from cdmc.kernel.step import walk_tile
+from cdmc.vector.jit import entry, internal
+from cdmc.vector.lanes import LANES
 
 LONGEST_STRETCH = 100
 COMBS_PER_HISTOGRAM = 2  # a walker has then moved about three bins
@@ -19,7 +21,7 @@ COMBS_PER_HISTOGRAM = 2  # a walker has then moved about three bins
 
 class Walk(NamedTuple):
     packs: Array
-    trial: Terms
+    trial: Guide
     growths: Array  # the population's latest growth factors, newest first
     histograms: Histograms
     scratch: Scratch
@@ -27,7 +29,7 @@ class Walk(NamedTuple):
 
 
 @internal
-def _control_population(walk: Walk, plan: Record, clock: Record) -> None:
+def _control_population(walk: Walk, plan: Plan, clock: Clock) -> None:
     """Comb, and keep the weight that combing discards (Umrigar, Nightingale and Runge, 1993)."""
     growths = walk.growths
     for k in range(len(growths) - 1, 0, -1):
@@ -42,7 +44,7 @@ def _control_population(walk: Walk, plan: Record, clock: Record) -> None:
 
 
 @internal
-def _update_trial_energy(clock: Record) -> None:
+def _update_trial_energy(clock: Clock) -> None:
     """Reset E_T after 1, 2, 4, ... combs. Following the energy more closely would bias it."""
     clock.combs += 1
     if clock.combs & (clock.combs - 1) == 0:
@@ -56,18 +58,18 @@ def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: 
 
     Stops early when `blocks` is full or a release is due. Returns the number of steps taken.
     """
-    plan, clock = plans[0], clocks[0]
+    plan, clock, geometry = plans[0], clocks[0], walk.trial.geometry
     taken = 0
     while clock.settling > 0 and taken < ticks:
         settle(walk.packs, walk.scratch, walk.trial, plan, clock)
         taken += 1
-    refresh(walk.packs, walk.trial, plan.particles, plan.tau)
+    refresh(walk.packs, walk.trial.terms, plan.particles, plan.tau)
 
     filled = 0
     while taken < ticks and filled < len(blocks) and clock.tick < plan.steps_per_block:
         sums = blocks[filled]
         if clock.step == 0:
-            clock.trial_energy = mean_energy_and_radius(walk.packs, plan)[0]
+            clock.trial_energy = mean_energy_and_radius(walk.packs, geometry, plan)[0]
         if clock.tick == 0:
             sums.origin = clock.origin = clock.trial_energy
 
@@ -84,13 +86,13 @@ def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: 
 
         sample_due = clock.step % (COMBS_PER_HISTOGRAM * plan.steps_per_comb) == 0
         if clock.block >= plan.warmup and (sample_due or block_ends):
-            record(walk.packs, walk.scratch.new, walk.histograms, plan, clock)
+            record(walk.packs, walk.scratch.new, walk.histograms, geometry, plan, clock)
         if comb_due:
             if plan.weighted:
                 _control_population(walk, plan, clock)
             _update_trial_energy(clock)
         if block_ends:
-            sums.radius = mean_energy_and_radius(walk.packs, plan)[1]
+            sums.radius = mean_energy_and_radius(walk.packs, geometry, plan)[1]
             if plan.release_steps == 0:
                 clock.block, clock.tick = clock.block + 1, 0
                 filled += 1

@@ -1,4 +1,4 @@
-"""What is simulated. A new system is one file in this folder, with one subclass of Builtin."""
+"""What is simulated. A new system is one file in this folder, with a named subclass of Builtin."""
 
 import pkgutil
 from functools import cache
@@ -7,8 +7,12 @@ from importlib import import_module
 from cdmc.systems.base import Builtin
 
 
-@cache
 def builtin_systems() -> dict[str, type[Builtin]]:
+    _import_all()
+    return Builtin.by_name
+
+
+@cache
+def _import_all() -> None:
     for module in pkgutil.iter_modules(__path__):
         import_module(f"{__name__}.{module.name}")
-    return {system.name: system for system in Builtin.__subclasses__()}

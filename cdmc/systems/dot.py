@@ -1,25 +1,24 @@
 """N particles in a dot: Ψ_T* = Π (αx_ij + iβy_ij)^m · exp(−γΩΣr²/4) · exp Σ u(r_ij)."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import Lanes, Pack, spread, sqrt
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y
-from cdmc.kernel.maths import arctan2, log_positive
-from cdmc.kernel.terms import Parameters, Term, rows_of
+from cdmc.facts import Facts
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y, rows_of
+from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import LENGTH, parameter
-from cdmc.systems import hamiltonian, vortex
-from cdmc.systems.base import Builtin
-from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING
+from cdmc.systems import plane, vortex
+from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import Lanes, Pack, spread, sqrt
+from cdmc.vector.maths import arctan2, log_positive
 
 COULOMB, CUSP, RANGE = range(OWN, OWN + 3)
 _FACTORS_PER_LOG = 8  # one logarithm serves a product of this many, far from overflow
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dot(Builtin):
+class Dot(Vortices):
     """Bosons (m = 0), a filled Landau level (1), Laughlin's state (3) or anyons (a fraction)."""
 
     name: ClassVar[str] = "dot"
@@ -38,8 +37,13 @@ class Dot(Builtin):
         return super().reach + swelling  # a classical charged droplet
 
     @property
-    def exact_energy(self) -> float:
-        return math.nan if self.coulomb else super().exact_energy
+    def facts(self) -> Facts:
+        free = super().facts
+        if not self.coulomb:
+            return free
+        # Bosons have no phase, and that of two particles follows from their angular momentum.
+        exact_phase = free.exact_phase and (self.m == 0 or self.particles == 2)
+        return replace(free, exact_energy=None, exact_phase=exact_phase)
 
     def trial_terms(self) -> list[Term]:
         return [(_trial, self._shape())]
@@ -49,13 +53,13 @@ class Dot(Builtin):
 
     def guide_terms(self) -> list[Term]:
         return [
-            (hamiltonian.clear, ()),
+            (plane.clear, ()),
             (_guide, self._shape()),
             *self.hamiltonian_terms(vector_potential=False),
         ]
 
     def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
-        repulsion: list[Term] = [(hamiltonian.coulomb, (self.coulomb,))] if self.coulomb else []
+        repulsion: list[Term] = [(plane.coulomb, (self.coulomb,))] if self.coulomb else []
         return super().hamiltonian_terms(vector_potential) + repulsion
 
     def _shape(self) -> tuple[float, ...]:

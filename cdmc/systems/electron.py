@@ -1,20 +1,20 @@
 """One electron in a uniform field: Ψ_T* = (αx + iβy)^m exp(−γΩr²/4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from cdmc.kernel.lanes import Pack, fma
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y
-from cdmc.kernel.maths import arctan2, log_positive
-from cdmc.kernel.terms import Parameters, Term, rows_of
+from cdmc.facts import Facts, Ring
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y, rows_of
+from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import parameter
 from cdmc.systems import vortex
-from cdmc.systems.base import Builtin
-from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, POWER, SPRING
+from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, POWER, SPRING, Vortices
+from cdmc.vector.lanes import Pack, fma
+from cdmc.vector.maths import arctan2, log_positive
 
 
 @dataclass(frozen=True, kw_only=True)
-class Electron(Builtin):
+class Electron(Vortices):
     """The paper's electron, in an optional parabolic well. α = β = γ = 1 is an exact state."""
 
     name: ClassVar[str] = "electron"
@@ -25,6 +25,11 @@ class Electron(Builtin):
         0, "orbital quantum number", whole=True, least=-1000, most=1000,
         advice="For the fractional m of anyons, use system = 'dot'.",
     )  # fmt: skip
+
+    @property
+    def facts(self) -> Facts:
+        trial, exact = (Ring(abs(self.m), gamma * self.rate) for gamma in (self.gamma, 1))
+        return replace(super().facts, trial_ring=trial, exact_ring=exact)
 
     def trial_terms(self) -> list[Term]:
         return [(_trial, self._shape())]

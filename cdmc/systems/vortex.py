@@ -1,18 +1,96 @@
-"""One factor z^|m| of a trial function, with z = αx ± iβy, and its nodeless stand-in.
+"""Trial functions made of factors z^|m| with z = αx ± iβy, and their nodeless stand-ins.
 
 The local energy is arranged so that whatever depends on position is multiplied by α − β or by
 1 − γ². An exact trial function then gives its energy to the last bit.
 """
 
 import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import Lanes, fma
+from cdmc.errors import InputError
+from cdmc.facts import Facts
 from cdmc.kernel.terms import Parameters
+from cdmc.parameters import parameter
+from cdmc.systems.plane import Planar
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import Lanes, fma
+
+_SIGN_ADVICE = "For a vortex that turns the other way, make m negative."
+_INFINITE_VARIANCE = "For 0 < |m| < 1 with α ≠ β the local energy has infinite variance. Use α = β."
 
 # The parameters: |m|, α, ±β with the sign of m, γΩ/2, the constant in E_L, (1 − γ²)Ω²/4,
 # field·m·(α − β), and the guide's ε. A system's own follow from OWN on.
 POWER, ALPHA, BETA, SPRING, CONSTANT, CURVATURE, TWIST, EPSILON, OWN = range(9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vortices(Planar):
+    """What the electron and the dot share."""
+
+    always_dimensions: ClassVar[tuple[str, ...]] = ("m", "alpha", "beta", "gamma")
+    example: ClassVar[Mapping[str, Any]] = {"m": [0, 4], "gamma": [0.9, 1.0]}
+
+    m: float = parameter(0, "winding of the trial function's vortices", least=-1000, most=1000)
+    alpha: float = parameter(1.0, "vortex deformation along x", above=0, advice=_SIGN_ADVICE)
+    beta: float = parameter(1.0, "vortex deformation along y", above=0, advice=_SIGN_ADVICE)
+    gamma: float = parameter(1.0, "factor on the trial function's Gaussian exponent", above=0)
+    field: float = parameter(1.0, "magnetic field", units="H")
+    omega0: float = parameter(0.0, "frequency of the parabolic well", units="omega_H", least=0)
+
+    @property
+    @abstractmethod
+    def vortices(self) -> int:
+        """How many factors (αx + iβy)^m the trial function has."""
+
+    @property
+    def reach(self) -> float:
+        winding = abs(self.m) * max(1, self.particles - 1)
+        return (math.sqrt(2 * winding + 1) + 5) / math.sqrt(self.rate * min(self.gamma, 1))
+
+    @property
+    def facts(self) -> Facts:
+        deformed = self.m != 0 and self.alpha != self.beta
+        return Facts(
+            particles=self.particles,
+            rate=self.rate,
+            exact_phase=not deformed,
+            exact_energy=self._gaussian_energy(1.0),
+            # The slowest mode of a deformed ring, cos 2θ, takes r²/4 to relax.
+            slowest_time=deformed * (2 * abs(self.m) + 1) / 4 / (self.rate or 1),
+            vanishes=self.m != 0,
+            hazards={"infinite_variance": _INFINITE_VARIANCE}
+            if deformed and abs(self.m) < 1
+            else {},
+        )
+
+    def check_single_valued(self) -> None:
+        if self.m != round(self.m):
+            raise InputError(
+                f"The release needs a whole m: with m = {self.m} the phase of the trial function "
+                "is not single-valued. Use a whole m, or release_time = 0."
+            )
+
+    def _gaussian_energy(self, gamma: float) -> float:
+        """The constant part of E_L."""
+        winding = abs(self.m) * self.vortices
+        return gamma * self.rate * (self.particles + winding) - self.field * self.m * self.vortices
+
+    def _shape(self) -> tuple[float, ...]:
+        """The parameters that are named above, in their order."""
+        chirality = -1 if self.m < 0 else 1
+        return (
+            abs(self.m),
+            self.alpha,
+            chirality * self.beta,
+            self.gamma * self.rate / 2,
+            self._gaussian_energy(self.gamma),
+            (1 - self.gamma**2) * self.rate**2 / 4,
+            self.field * self.m * (self.alpha - self.beta),
+            2 * self.alpha * self.beta / self.rate,
+        )
 
 
 @inlined

@@ -27,7 +27,7 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], os.devnull)
     code = """
 import cdmc
-from cdmc.kernel import jit
+from cdmc.vector import jit
 with jit.on_compile(lambda: print("compiling")):
     print(jit.cache_folder(), cdmc.run(cdmc.Electron(m=2, alpha=1.4), blocks=12).mean)
 """

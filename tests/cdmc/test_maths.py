@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from cdmc.kernel import maths
-from cdmc.kernel.lanes import LANES, double, pack_at, single
+from cdmc.vector import maths
+from cdmc.vector.lanes import LANES, double, pack_at, single
 
 NAMES = "exp saturating log sin cos arctan2 power log32 sin32 cos32"
 RNG = np.random.default_rng(1)

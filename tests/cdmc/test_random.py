@@ -5,10 +5,10 @@ from scipy import stats
 
 from cdmc import Dot, Electron
 from cdmc.kernel import random
-from cdmc.kernel.lanes import LANES, counting_from, double, low_half, pack_at, spread, total
-from cdmc.run_plan import Run
-from cdmc.settings import Settings
-from cdmc.state import random_numbers
+from cdmc.runs.plan import Run
+from cdmc.runs.settings import Settings
+from cdmc.runs.state import random_numbers
+from cdmc.vector.lanes import LANES, counting_from, double, low_half, pack_at, spread, total
 
 
 @numba.njit

@@ -100,5 +100,5 @@ def test_bad_input(attempt, words):
 def test_the_physics_package_stands_alone():
     code = "import sys, cdmc; cdmc.run, cdmc.Dot, cdmc.Custom; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "cdmc.result" in loaded
+    assert "cdmc.runs.result" in loaded
     assert not {"dask", "distributed", "xarray", "zarr", "workflow", "sympy"} & {*loaded.split()}

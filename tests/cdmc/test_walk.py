@@ -7,10 +7,10 @@ from scipy import special
 import cdmc
 from cdmc import Dot, Electron
 from cdmc.kernel import random
-from cdmc.run_plan import Run
-from cdmc.segment import advance, join_blocks
-from cdmc.settings import Settings
-from cdmc.state import from_bytes, initial_state, random_numbers, to_bytes
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance, join_blocks
+from cdmc.runs.settings import Settings
+from cdmc.runs.state import from_bytes, initial_state, random_numbers, to_bytes
 from tests import plain
 
 

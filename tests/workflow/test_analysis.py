@@ -62,7 +62,7 @@ def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
 
 
 def test_one_tau_gives_no_extrapolation(rng):
-    ds = synthetic(ar1(rng, 0, 1, 3, 1, 100)).isel(tau=1, replica=0, gamma=0)
+    ds = synthetic(ar1(rng, 0, 1, 3, 1, 100)).isel(tau=1, replica=0, point=0)
     point = ds.cdmc.extrapolate()
     assert (point.fit, raised_flags(point)) == ("none", {"single_tau"})
     assert point.energy == pytest.approx(float(ds.energy.real.mean()))
@@ -116,7 +116,7 @@ def test_failed_unfinished_and_broken_runs_are_left_out_and_flagged(rng):
     ds.status[0, 0, 0], ds.status[1, 0, 0], ds.status[3] = 2, 0, 0
     points = ds.cdmc.extrapolate()
     expected = [{"failed_runs"}, {"unfinished"}, {"failed_runs"}, {"unfinished"}]
-    assert [raised_flags(points.isel(gamma=k)) for k in range(4)] == expected
+    assert [raised_flags(points.isel(point=k)) for k in range(4)] == expected
     assert points.runs.values.tolist() == [5, 5, 5, 0]
     assert (abs(points.energy[:3]) < 4 * points.error[:3]).all()
     assert np.isnan(points.energy[3])
@@ -124,8 +124,8 @@ def test_failed_unfinished_and_broken_runs_are_left_out_and_flagged(rng):
 
 def test_extrapolation_in_one_over_walkers(rng):
     walkers = np.array([100, 200, 800])
-    ds = synthetic(1 + 2 / walkers[:, None, None, None] + 0.005 * ar1(rng, 0, 3, 3, 1, 400))
-    points = ds.rename(gamma="walkers").assign_coords(walkers=walkers).cdmc.extrapolate()
+    energy = 1 + 2 / walkers[:, None, None, None] + 0.005 * ar1(rng, 0, 3, 3, 1, 400)
+    points = synthetic(energy, walkers=walkers.tolist()).cdmc.extrapolate()
     assert abs(points.energy_infinite_walkers - 1) < 3 * points.error_infinite_walkers < 0.002
 
 
@@ -144,5 +144,5 @@ def test_slabs_and_the_order_of_dimensions_change_nothing(rng, monkeypatch):
     ds = synthetic(ar1(rng, 0.3, 5, 3, 4, 60))
     whole = ds.cdmc.energy()
     for numbers in (1, 200, 500, 1500):
-        monkeypatch.setattr("workflow.analysis.inputs._SLAB_NUMBERS", numbers)
+        monkeypatch.setattr("workflow.analysis.selection._SLAB_NUMBERS", numbers)
         xr.testing.assert_allclose(ds.transpose("replica", "block", ...).cdmc.energy(), whole)

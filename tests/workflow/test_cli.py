@@ -124,6 +124,42 @@ def test_every_spec_key_is_in_the_help(cdmc_command, capsys):
     }
 
 
+def test_extend_starts_from_the_stores_spec_and_without_it_the_defaults_are_named(cdmc_command):
+    spec = TINY | {"system": "dot", "m": [1, 3], "coulomb": 1}
+    old = workflow.sweep(spec, "s")
+    assert cdmc_command("sweep", "--extend", "--field", 0.7, "-o", "s")[0] == 0
+    assert load("s").sizes.keys() - old.sizes.keys() == {"field"}
+    assert (load("s").status == 1).all()
+    line = "--system", "dot", "--field", 0.7, "--warmup", 2, "--walkers", 64, "--blocks", 8
+    status, _, note = cdmc_command("sweep", *line, "-o", "s")
+    assert status == 0
+    assert note.index("m = 0 (the store has 1,3)") < note.index("Runs computed")
+    assert ("coulomb = 0 (the store has 1)" in note, "walkers" in note) == (True, False)
+    assert load("s").sizes["coulomb"] == 2
+
+
+@pytest.mark.parametrize(
+    ("spec", "bound"),
+    [
+        ({"alpha": 1}, False),
+        ({}, True),
+        ({"alpha": 1, "gamma": 0.9, "method": "vmc"}, True),
+        ({"system": "dot", "alpha": 1, "m": 3, "coulomb": 2}, False),
+        ({"system": "dot", "alpha": 1, "m": 3, "coulomb": 2, "particles": 4}, True),
+    ],
+)
+def test_every_form_says_what_its_energy_is(cdmc_command, spec, bound):
+    ds = workflow.sweep(TINY | spec | {"seed": 7}, "s")
+    about = {"system": spec.get("system", "electron"), "method": spec.get("method", "cdmc")}
+    about |= {"seed": 7, "units": "hartree", "upper_bound": bound}
+    (point,) = json.loads(cdmc_command("analyze", "s", "--json", "--units", "hartree")[1])
+    text = cdmc_command("analyze", "s", "--csv", "--units", "hartree")[1]
+    assert point.items() >= about.items()
+    assert ds.cdmc.table(units="hartree").to_csv(index=False, lineterminator="\n") == text
+    assert next(csv.DictReader(io.StringIO(text))).keys() == point.keys()
+    assert ("is an upper bound" in cdmc_command("analyze", "s")[1]) == bound
+
+
 def test_more_blocks_alone_extend_the_stores_own_grid(cdmc_command):
     before = workflow.sweep(TINY, "s")
     assert cdmc_command("sweep", "-o", "s", "--blocks", 12)[0] == 0

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 import workflow
 from cdmc import InputError
 from tests.helpers import LOOPBACK, TINY, assert_same_bits, flags_of, load
-from workflow.clusters import choose_cluster
+from workflow.clusters import choose_cluster, internals, jobs
 from workflow.clusters.config import read_config
 
 CLEAN = "# Größe\nscheduler: slurm\ncores: 4\nmemory: 2GB\nwalltime: 12:00:00\nqueue: short\n"
@@ -125,6 +125,18 @@ def test_a_stand_in_queue_runs_the_job_script(
     assert (tmp_path / "cancelled").read_text() == "7\n"
 
 
+@pytest.mark.parametrize(
+    ("name", "reply"), [("slurm", "Submitted batch job 42"), ("lsf", "Job <42> is submitted.")]
+)
+def test_the_private_parts_of_dask_that_we_use_are_still_there(name, reply):
+    config = read_config(name)
+    job = jobs.make_job(config, "t", 60, scheduler="tcp://here:1", job_script_prologue=["first"])
+    assert "tcp://here:1" in internals.command_of(job)
+    assert (internals.prologue_of(job), internals.id_in(job, reply)) == (["first"], "42")
+    internals.set_command(job, "ours")
+    assert job.job_script().split()[-2:] == ["first", "ours"]
+
+
 def test_local_processes_need_no_copy_of_the_custom_file(tmp_path):
     spec = TINY | {"custom": {"potential": lambda x, y, k=0.01: k * x**4}}
     ds = workflow.sweep(spec, tmp_path / "processes", cluster="local", workers=1)
@@ -140,7 +152,7 @@ def test_what_listens(cluster, protocol, ports):
 
     before = listening()
     with choose_cluster(cluster=cluster, workers=1).start() as pool:
-        assert pool.client.scheduler.address.startswith(protocol)
+        assert pool.client.scheduler.address.startswith(f"{protocol}://127.0.0.1")
         assert [address.ip for address in listening() - before] == ["127.0.0.1"] * ports
 
 

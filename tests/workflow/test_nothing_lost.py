@@ -104,7 +104,7 @@ class Poison(WorkerPlugin):
     """Ends the worker's process whenever it meets m = 3."""
 
     def setup(self, worker):
-        from workflow import tasks
+        from workflow.driver import tasks
 
         advance = tasks.advance
         tasks.advance = lambda run, *a, **k: (

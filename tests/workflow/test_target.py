@@ -5,7 +5,7 @@ import pytest
 
 import workflow
 from tests.helpers import assert_same_bits
-from workflow import target
+from workflow.driver import target
 from workflow.store.writer import Writer
 
 SPEC = {"m": 1, "gamma": [0.8, 0.9, 1], "walkers": 128, "blocks": 60, "target_error": 1e-3}

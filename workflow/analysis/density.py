@@ -3,76 +3,101 @@
 import numpy as np
 import xarray as xr
 
+from cdmc.arrays import Array
 from cdmc.errors import InputError
-from workflow.analysis.inputs import has_builtin_trial, parameter, rate, setting
-from workflow.store.schema import DONE
+from cdmc.facts import Ring
+from workflow.analysis.masks import HEAL, require
+from workflow.analysis.selection import Selection
+from workflow.store.schema import DONE, VARIABLES
 
 _FAINT = 1e-5  # of the peak: below this, dividing by |Ψ_T| shows only noise
 _WITHIN_BIN = (np.arange(5) - 2) / 5
+_NEEDS = {"pair_density": "several particles", "wave_function": "one particle and a release"}
+
+
+def bin_width(selection: Selection, name: str) -> float:
+    """Raises unless the histogram has the bins that its runs were made with."""
+    if name in _NEEDS and name not in selection.ds:
+        raise InputError(f"This Dataset has no {name}, which needs {_NEEDS[name]}.")
+    require(selection.ds, name)
+    width, *others = {*selection.setting("bin_width").flat} - {0} or {1.0}
+    if others:
+        raise InputError("These runs differ in bin_width. Take the density of each store alone.")
+    for dim in VARIABLES[name].dims if selection.wanted.any() else ():
+        centres = selection.ds[dim].values
+        first = -len(centres) / 2 if dim in ("x", "y") else 0
+        if not np.allclose(centres, width * (np.arange(len(centres)) + first + 0.5)):
+            raise _incomplete(name, dim)
+    return float(width)
+
+
+def _incomplete(name: str, dim: str) -> InputError:
+    return InputError(
+        f"`{name}` is not whole along `{dim}`. Analyse it first, and select from the result. {HEAL}"
+    )
 
 
 @np.errstate(all="ignore")
-def pooled(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """A histogram averaged over the finished runs of all τ and replicas, by their lengths."""
-    if name not in ds:
-        needs = {"pair_density": "system = 'dot'", "wave_function": "one particle and a release"}
-        raise InputError(f"This Dataset has no {name}, which needs {needs.get(name, 'a sweep')}.")
-    length = ds.blocks_done - setting(ds, "warmup", 0) if "blocks_done" in ds else 1
-    weight = ((ds.status == DONE) * length).compute()
-    dims = [dim for dim in ("tau", "replica") if dim in weight.dims]
-    values = ds[name].compute().where(weight > 0, 0)
-    return (values * weight).sum(dims, skipna=False) / weight.sum(dims)
+def pooled(selection: Selection, name: str) -> Array:
+    """A histogram averaged over each point's finished runs, by their lengths."""
+    width, dims = bin_width(selection, name), VARIABLES[name].dims
+    length = (selection.stored - selection.setting("warmup")) * selection.setting("block_time")
+    length = np.where(selection.status == DONE, length, 0)
+    # A join pads the narrower store with NaN; a mask or a lost chunk shows in the norm.
+    values, bins = np.nan_to_num(selection.read(name)), tuple(range(3, 3 + len(dims)))
+    norm = np.sum(abs(values) ** 2 if name == "wave_function" else values, bins) * width ** len(
+        dims
+    )
+    if name == "pair_density":  # a pair is beyond its reach only if a particle is
+        short = norm < 1 - 2 * selection.read("outside") - 1e-9
+    else:
+        whole = 1 if name == "wave_function" else 1 - selection.read("outside")
+        short = ~(abs(norm - whole) < (1e-9 if values.dtype == float else 1e-5))
+    if np.any(short & (length > 0)):
+        raise _incomplete(name, dims[-1])
+    share = length / length.sum(axis=(1, 2), keepdims=True)
+    return np.einsum("ptr,ptr...->p...", share, values)
+
+
+def histogram(selection: Selection, name: str) -> xr.DataArray:
+    return selection.labelled({name: pooled(selection, name)}, *VARIABLES[name].dims)[name]
 
 
 @np.errstate(all="ignore")
-def radial_profiles(ds: xr.Dataset) -> xr.Dataset:
+def radial_profiles(selection: Selection) -> dict[str, Array]:
     """The histogram, |Ψ| and |Ψ|² recovered from it, and the undeformed state's exact curves."""
-    mixed = pooled(ds, "radial_density")
-    r, width = mixed.r, 2 * float(mixed.r[0])
-    nothing = xr.full_like(mixed, np.nan)
-    modulus = exact = nothing
-    if setting(ds, "system", "electron") == "electron" and has_builtin_trial(ds):
-        trial = _ring_mean(ds, r, width, ds.gamma, power=1)
-        modulus = _normalised((mixed / trial).where(mixed > _FAINT * mixed.max("r"), 0), r, width)
-        if "custom_source" not in ds.attrs:
-            exact = _normalised(_ring_mean(ds, r, width, xr.DataArray(1.0), power=0), r, width)
-            exact = exact.broadcast_like(mixed)
+    mixed, width = pooled(selection, "radial_density"), bin_width(selection, "radial_density")
+    r, points = selection.ds.r.values, selection.points
+    trial = np.array([_bin_means(p.facts.trial_ring if p else None, r, width, 1) for p in points])
+    exact = np.array([_bin_means(p.facts.exact_ring if p else None, r, width, 0) for p in points])
+    faint = (mixed <= _FAINT * mixed.max(axis=1, keepdims=True)) & np.isfinite(trial)
 
     profiles = {"mixed": mixed}
-    for prefix, amplitude in (("", modulus), ("exact_", exact)):
+    for prefix, amplitude in (("", np.where(faint, 0, mixed / trial)), ("exact_", exact)):
         probability = 2 * np.pi * r * amplitude**2
-        ring = probability if prefix or modulus is not nothing else mixed
-        ring = ring / ring.sum("r", skipna=False)
-        radius = (ring * r).sum("r", skipna=False)
+        norm = width * probability.sum(axis=1, keepdims=True)
+        ring = probability if prefix else np.where(np.isnan(trial), mixed, probability)
+        ring = ring / ring.sum(axis=1, keepdims=True)
+        radius = ring @ r
         profiles |= {
-            f"{prefix}modulus": amplitude,
-            f"{prefix}probability": probability,
+            f"{prefix}modulus": amplitude / np.sqrt(norm),
+            f"{prefix}probability": probability / norm,
             f"{prefix}ring_radius": radius,
-            f"{prefix}ring_width": (ring * (r - radius) ** 2).sum("r", skipna=False) ** 0.5,
+            f"{prefix}ring_width": np.sqrt(np.sum(ring * (r - radius[:, None]) ** 2, axis=1)),
         }
-    return xr.Dataset(profiles).transpose(..., "r")
+    return profiles
 
 
-def _ring_mean(
-    ds: xr.Dataset,
-    r: xr.DataArray,
-    width: float,
-    gamma: xr.DataArray,
-    power: int,
-) -> xr.DataArray:
-    """r^power·|Ψ_T| averaged over each bin, up to a factor. Its angular part is such a factor."""
-    radii = r + width * xr.DataArray(_WITHIN_BIN, dims="within")
-    m, spring = abs(parameter(ds, "m", 0)), gamma * rate(ds)
-    log = (m + power) * np.log(radii) - spring * radii**2 / 4
-    return xr.ufuncs.exp(log - log.max(["r", "within"])).mean("within")
-
-
-def _normalised(modulus: xr.DataArray, r: xr.DataArray, width: float) -> xr.DataArray:
-    return modulus / (2 * np.pi * r * modulus**2 * width).sum("r") ** 0.5
+def _bin_means(ring: Ring | None, r: Array, width: float, power: int) -> Array:
+    """r^power times the ring's modulus, averaged over each bin, up to a factor."""
+    if ring is None:
+        return np.full(len(r), np.nan)
+    radii = r[:, None] + width * _WITHIN_BIN
+    log = (ring.power + power) * np.log(radii) - ring.spring * radii**2 / 4
+    return np.exp(log - log.max()).mean(axis=1)
 
 
 @np.errstate(all="ignore")
-def wave_function(ds: xr.Dataset) -> xr.DataArray:
-    wave = pooled(ds, "wave_function")
-    area = float(wave.x[1] - wave.x[0]) ** 2
+def wave_function(selection: Selection) -> xr.DataArray:
+    wave, area = histogram(selection, "wave_function"), bin_width(selection, "wave_function") ** 2
     return wave / (area * (abs(wave) ** 2).sum(["y", "x"])) ** 0.5

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from cdmc.statistics import Array, in_use, standard_error, weighted_mean
-from workflow.analysis.inputs import from_start
+from cdmc.arrays import Array
+from cdmc.statistics import from_start, in_use, standard_error, weighted_mean
 
 _TRANSIENT_SIGMAS = 7.0  # block energies have heavy tails, and the cut is the best of many
 _FEWEST_BLOCKS = 16

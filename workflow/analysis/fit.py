@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
-from cdmc.statistics import Array, student_factor
+from cdmc.arrays import Array
+from cdmc.statistics import student_factor
+from workflow.analysis.runs import Estimate
 
 CURVATURE_P = 0.01  # the quadratic is taken when its term is this unlikely to be chance
 CERTAIN_P = 1e-4  # and until it is this unlikely, the error also covers the line
@@ -32,9 +33,9 @@ class Fit(NamedTuple):
 
 def _solver(x: Array, inverse_error: Array, order: int) -> Array:
     """The matrix that turns data into least-squares coefficients."""
-    scale = np.abs(x).max() ** np.arange(order + 1)
-    design = inverse_error[..., None] * x[:, None] ** np.arange(order + 1) / scale
-    return np.linalg.pinv(design) * inverse_error[..., None, :] / scale[:, None]
+    scale = np.abs(x).max(axis=-1)[..., None, None] ** np.arange(order + 1)
+    design = inverse_error[..., None] * x[..., None] ** np.arange(order + 1) / scale
+    return np.linalg.pinv(design) * inverse_error[..., None, :] / scale.mT
 
 
 def intercept_weights(x: Array, error: Array, order: int) -> Array:
@@ -43,9 +44,11 @@ def intercept_weights(x: Array, error: Array, order: int) -> Array:
 
 
 @np.errstate(all="ignore")
-def polynomial(x: Array, y: Array, error: Array, freedom: Array, order: int) -> Fit:
+def polynomial(x: Array, data: Estimate, order: int) -> Fit:
     """Fit one order to the finite data. `freedom` says how well each error itself is known."""
+    y, error, freedom = data
     use = np.isfinite(y) & np.isfinite(error)
+    x = np.where(np.isfinite(x), x, 1)
     largest = np.max(error, axis=-1, keepdims=True, where=use, initial=0)
     exact = largest == 0  # then all data weigh alike, and the result has no error
     relative = np.where(exact, 1, np.maximum(error / largest, 1e-6))
@@ -57,12 +60,16 @@ def polynomial(x: Array, y: Array, error: Array, freedom: Array, order: int) -> 
     solver = _solver(x, np.where(use, 1 / relative, 0), order)
     solver = np.pad(solver, [(0, 0)] * (y.ndim - 1) + [(0, 2 - order), (0, 0)])
     coefficients = np.einsum("...kt,...t->...k", solver, excess)
-    powers = x[:, None] ** np.arange(3)
-    misfit = np.where(use & ~exact, (excess - coefficients @ powers.T) / (relative * largest), 0)
+    powers = x[..., None] ** np.arange(3)
+    misfit = np.where(
+        use & ~exact,
+        (excess - np.einsum("...k,...tk->...t", coefficients, powers)) / (relative * largest),
+        0,
+    )
     coefficients[..., 0] += first[..., 0]
 
     # Weights from estimated errors make a fit look better than it is (Meier, 1953).
-    leverage = np.einsum("tk,...kt->...t", powers, solver)
+    leverage = np.einsum("...tk,...kt->...t", powers, solver)
     variance = error**2 * (1 + 4 * np.clip(1 - leverage, 0, 1) / freedom)
     covariance = np.einsum("...kt,...t,...lt->...kl", solver, variance, solver)
     parts = solver[..., 0, :] ** 2 * variance
@@ -77,18 +84,19 @@ def polynomial(x: Array, y: Array, error: Array, freedom: Array, order: int) -> 
 
 
 @np.errstate(all="ignore")
-def to_zero(x: Array, y: Array, error: Array, freedom: Array, order: int | None = None) -> Fit:
-    """Fit the given order, or else a line unless the data are clearly curved.
+def to_zero(x: Array, data: Estimate, order: int | None, constant: Array) -> Fit:
+    """Fit the given order, or else a line unless the data are clearly curved or `constant`.
 
     With too few data for that order, the highest that they allow is used.
     """
-    fits = [polynomial(x, y, error, freedom, k) for k in range(3)]
+    fits = [polynomial(x, data, k) for k in range(3)]
     if order is None:
+        y, error, freedom = data
         use = np.isfinite(y) & np.isfinite(error)
         typical = use.sum(axis=-1) / np.sum(np.where(use, 1 / np.maximum(freedom, 1), 0), axis=-1)
         gain = np.maximum(fits[1].chi2 - fits[2].chi2, 0)
         chance = special.fdtrc(1, typical, gain)
-        wanted = np.where(chance < CURVATURE_P, 2, 1)
+        wanted = np.where(constant, 0, np.where(chance < CURVATURE_P, 2, 1))
         # A quadratic picked because of a fluctuation is off by that very fluctuation.
         doubt = np.where(chance > CERTAIN_P, fits[2].value - fits[1].value, 0)
         fits[2].covariance[..., 0, 0] += doubt**2
@@ -102,9 +110,3 @@ def to_zero(x: Array, y: Array, error: Array, freedom: Array, order: int | None 
         )
 
     return Fit(*map(pick, *fits))
-
-
-def over_tau(per_tau: xr.Dataset, order: int | None, part: str = "") -> Fit:
-    """`to_zero` for a Dataset whose last dimension is tau."""
-    y, error, freedom = (per_tau[name + part].values for name in ("energy", "error", "freedom"))
-    return to_zero(per_tau.tau.values, y, error, freedom, order)

@@ -1,138 +1,200 @@
-"""Reasons not to trust a point, each with what to change. docs/analysis.md lists the tests."""
+"""Reasons not to trust a point: each with its test, its thresholds and its remedy.
+
+A test's keyword arguments are its thresholds, and its docstring says them in words. The table in
+docs/analysis.md is made of those words.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
-from workflow.analysis.inputs import has_builtin_trial, parameter, rate, setting
+from cdmc.arrays import Array
+from cdmc.runs.settings import CORRECTION_TIME
+from workflow.analysis import replicas
+from workflow.analysis.evidence import Evidence, any_run, mean_of
 
-REMEDIES = {
-    "failed_runs": "Some runs failed and are left out. `cdmc status` says why. If a machine or "
-    "a disk was at fault, use --retry-failed.",
-    "unfinished": "Some runs are still missing. Run the sweep again to finish them.",
-    "single_tau": "One τ gives no extrapolation: this is the energy at that τ. Add two more.",
-    "too_short": "Too few independent blocks for an error bar. Raise blocks.",
-    "drifting": "The walk had not settled after the warm-up. Raise warmup and blocks.",
-    "population_bias": "The population is too small for this trial function. Raise walkers, "
-    "or use a better trial function.",
-    "clipped": "Many local energies were clipped. Lower tau, or use a better trial function.",
-    "low_acceptance": "Too many moves were rejected for the error to be linear in τ. Lower tau.",
-    "large_tau": "The time steps are too long for a line to be good to this precision. Lower tau.",
-    "poor_fit": "E(τ) does not follow the fit, or is curved with no τ to spare for a check. "
-    "Add smaller values of tau, and leave out the largest.",
-    "replicas_disagree": "Replicas differ by more than their errors. Raise blocks and warmup.",
-    "imaginary_energy": "Im E is not zero within its error. Raise blocks, and lower tau.",
-    "box_edge": "The density reaches the edge of the box, or of the histograms. Enlarge box, or "
-    "use a wider trial function or a larger bin_width.",
-    "infinite_variance": "For 0 < |m| < 1 with α ≠ β the local energy has infinite variance. "
-    "Use α = β.",
-    "literal_vortex": "The literal method's walkers stick at a vortex. Use method = 'cdmc'.",
-    "release_phase_lost": "The mean phase is lost in noise before the release ends, so an earlier "
-    "time is shown. Raise walkers or blocks.",
-    "release_falling": "The released energy is still falling. Raise release_time.",
-}
+Test = Callable[..., Array]
 
-FEWEST_BLOCKS = 25
-FEWEST_INDEPENDENT = 7.0
-_HALF_WINDOW = 3.0  # of the population correction, in units of 1/Ω
-_RUNS = ["tau", "replica"]
+
+class Flag(NamedTuple):
+    test: Test
+    remedy: str
+
+    @property
+    def when(self) -> str:
+        thresholds: dict[str, Any] = self.test.__kwdefaults__ or {}
+        return " ".join((self.test.__doc__ or "").format(**thresholds).split())
+
+
+FLAGS: dict[str, Flag] = {}
+
+
+def flag(remedy: str) -> Callable[[Test], Test]:
+    def register(test: Test) -> Test:
+        FLAGS[test.__name__] = Flag(test, remedy)
+        return test
+
+    return register
 
 
 @np.errstate(all="ignore")
-def find(ds: xr.Dataset, runs: xr.Dataset, per_tau: xr.Dataset, points: xr.Dataset) -> xr.DataArray:
-    """A boolean for each point and each flag. `points` brings the release's flags with it."""
-    used = runs["count"] > 0
-    noisy = used & ~((runs.error == 0) & (runs.error_imag == 0))
-    varies = noisy.any(_RUNS)
-    method, m = setting(ds, "method", "cdmc"), abs(parameter(ds, "m", 0))
-    deformed = parameter(ds, "alpha", 1) != parameter(ds, "beta", 1)
-    has_time_step = method != "vmc" or "release_energy" in ds
-    most_rejected = 0.12 * parameter(ds, "particles", 1) ** 0.25 if has_time_step else 0.5
-
-    omega = rate(ds).where(rate(ds) > 0, 1.0)
-    block_time = setting(ds, "block_time", 1.0)
-    # The slowest mode of a deformed ring, cos 2θ, takes r²/4 to relax, however the series looks.
-    ring_time, stiffness = ((2 * m + 1) / 4 / omega).where(deformed & (m > 0), 0), omega
-    if "custom_source" in ds.attrs:  # its parameters say little, so go by its measured size
-        size = (runs.radius.sum(_RUNS) / runs.radius.count(_RUNS)) ** 2
-        omega, stiffness = omega.clip(min=1), xr.ufuncs.fmax(omega, np.pi / 2 / size)
-        if setting(ds, "system") == "electron":
-            ring_time = xr.ufuncs.fmax(ring_time, size / 4)
-    slowest, block = ring_time / block_time * (method != "vmc"), block_time * omega
-
-    found = {
-        "failed_runs": runs.failed.any(_RUNS),
-        "unfinished": runs.unfinished.any(_RUNS) | ~runs.known.any(_RUNS),
-        "single_tau": (per_tau.energy.count("tau") == 1) & varies & has_time_step,
-        "too_short": _too_short(runs, noisy, slowest),
-        "drifting": _drifting(runs, noisy) | (noisy & (runs.warmup < 2 * slowest)).any(_RUNS),
-        "population_bias": _population_bias(runs, per_tau, points, slowest, block) & varies,
-        "clipped": (runs.clipped > 2e-3).any(_RUNS),
-        "low_acceptance": (1 - runs.acceptance > most_rejected).any(_RUNS),
-        "large_tau": _large_tau(runs, points, stiffness) & varies & (method != "vmc"),
-        "poor_fit": (points.p_value < 0.003) | points.unchecked_curvature,
-        "replicas_disagree": _replicas_disagree(per_tau),
-        "imaginary_energy": abs(points.energy_imag) > 4.5 * points.error_imag + 1e-9,
-        "box_edge": _exceeds(ds, "edge", 1e-4, used) | _exceeds(ds, "outside", 0.01, used),
-        "infinite_variance": (m > 0) & (m < 1) & deformed,
-        "literal_vortex": ((m > 0) | (not has_builtin_trial(ds))) & varies & (method == "literal"),
-    }
-    everywhere = xr.zeros_like(points.energy, dtype=bool)
-    tests = [everywhere | found.get(name, points.get(name, False)) for name in REMEDIES]
-    stacked = np.stack([test.transpose(*everywhere.dims).values for test in tests], axis=-1)
-    return xr.DataArray(stacked, {"flag": list(REMEDIES)}, (*everywhere.dims, "flag"))
+def find(evidence: Evidence) -> dict[str, Array]:
+    """For each flag, the points that carry it. A system may raise any by itself, or its own."""
+    found = {name: entry.test(evidence) for name, entry in FLAGS.items()}
+    hazards = evidence.selection.fact("hazards")
+    for name in sorted({name for stated in hazards for name in stated}):
+        found[name] = found.get(name, False) | np.array([name in stated for stated in hazards])
+    return found
 
 
-def _exceeds(ds: xr.Dataset, name: str, limit: float, used: xr.DataArray) -> xr.DataArray:
-    return (used & (ds[name].compute() > limit if name in ds else False)).any(_RUNS)
+@flag(
+    "Some runs failed and are left out. `cdmc status` says why. If a machine or a disk was at "
+    "fault, use --retry-failed."
+)
+def failed_runs(e: Evidence) -> Array:
+    """a run failed, or its energy holds a NaN"""
+    return any_run(e.runs.failed)
 
 
-def _too_short(runs: xr.Dataset, noisy: xr.DataArray, slowest: xr.DataArray) -> xr.DataArray:
+@flag("Some runs are still missing. Run the sweep again to finish them.")
+def unfinished(e: Evidence) -> Array:
+    """a run is missing or short"""
+    return any_run(e.runs.unfinished) | ~any_run(e.runs.finished | e.runs.failed)
+
+
+@flag("One τ gives no extrapolation: this is the energy at that τ. Add two more.")
+def single_tau(e: Evidence) -> Array:
+    """there is one τ, and the energy depends on τ"""
+    return (np.isfinite(e.points.energy.value).sum(axis=1) == 1) & e.varies & e.has_time_step
+
+
+@flag("Too few independent blocks for an error bar. Raise blocks.")
+def too_short(e: Evidence, *, blocks: int = 25, independent: int = 7) -> Array:
+    """under {blocks} blocks after warm-up, or under {independent} independent ones in a run:
+    on average, or judged by the system's slowest time"""
+    count = e.runs.count
     # One run's autocorrelation time is too noisy to judge by, so the point's runs are pooled.
-    crowding = (runs.inefficiency / runs["count"]).where(noisy, 0).sum(_RUNS) / noisy.sum(_RUNS)
-    few = (noisy & (runs["count"] < FEWEST_BLOCKS)) | (runs.finished & (runs["count"] < 2))
-    few = few | (noisy & (runs["count"] < 2 * slowest * FEWEST_INDEPENDENT))
-    return few.any(_RUNS) | (crowding > 1 / FEWEST_INDEPENDENT)
+    crowding = mean_of(e.runs.inefficiency / count, e.noisy)
+    few = e.noisy & (count < np.maximum(blocks, 2 * independent * e.slowest_blocks))
+    return any_run(few | (e.runs.finished & (count < 2))) | (crowding > 1 / independent)
 
 
-def _drifting(runs: xr.Dataset, noisy: xr.DataArray) -> xr.DataArray:
-    scores, number = runs.trend.where(noisy, 0), noisy.sum(_RUNS)
-    together = abs(scores.sum(_RUNS)) / number**0.5 > 3.7
-    alone = abs(scores).max(_RUNS) > -special.ndtri(1e-4 / number)
-    return (runs.extra_warmup > 0).any(_RUNS) | together | alone
+@flag("The walk had not settled after the warm-up. Raise warmup and blocks.")
+def drifting(e: Evidence, *, p: float = 2e-4, slow_times: int = 2) -> Array:
+    """a transient was cut off, there is a trend at p = {p}, or the warm-up is under {slow_times}
+    of the system's slowest times"""
+    scores, number = np.where(e.noisy, e.runs.trend, 0), e.noisy.sum(axis=(1, 2))
+    together = abs(scores.sum(axis=(1, 2))) / np.sqrt(number) > -special.ndtri(p / 2)
+    alone = abs(scores).max(axis=(1, 2)) > -special.ndtri(p / 2 / number)
+    early = e.noisy & (e.points.warmup < slow_times * e.slowest_blocks)
+    return any_run((e.runs.transient > 0) | early) | together | alone
 
 
-def _large_tau(runs: xr.Dataset, points: xr.Dataset, omega: xr.DataArray) -> xr.DataArray:
-    """Beyond the default steps, curvature too weak to detect can still outgrow the error bar.
-
-    The factor is empirical: it gives the measured biases of known systems within a factor of four.
-    """
-    longest = (runs.tau * omega).where(runs["count"] > 0, 0).max(_RUNS)
-    variance = runs.variance.sum(_RUNS) / runs.variance.count(_RUNS)
-    return (longest > 0.06) & (0.2 * variance / omega * longest**1.5 > 0.7 * points.error)
-
-
-def _population_bias(
-    runs: xr.Dataset,
-    per_tau: xr.Dataset,
-    points: xr.Dataset,
-    slowest: xr.DataArray,
-    block: xr.DataArray,
-) -> xr.DataArray:
-    """The correction is still at work at the end of its window, or its weights are wild."""
-    number = per_tau["shift"].count("tau")
-    shift = per_tau["shift"].sum("tau") / number
-    noise = (per_tau.shift_error**2).sum("tau") ** 0.5 / number
+@flag(
+    "The population is too small for this trial function. Raise walkers, or use a better trial "
+    "function."
+)
+def population_bias(e: Evidence, *, scatter: float = 0.25, errors: float = 0.5) -> Array:
+    """block weights scatter by over {scatter:.0%}, or the bias left beyond the correction's
+    window, judged from its two halves, is over {errors} errors"""
+    shifts = replicas.combine(e.runs.shift, e.points.share)
+    present = np.isfinite(shifts.value)
+    shift = mean_of(shifts.value, present)
+    noise = np.sqrt(mean_of(shifts.error**2, present) / present.sum(axis=1))
     # Each further half window would move E by a like share of what the last one did.
-    memory = xr.ufuncs.maximum(per_tau.inefficiency.sum("tau") / number / 2, slowest)
-    left = shift / xr.ufuncs.expm1(_HALF_WINDOW / block / memory)
-    unconverged = (left > 0.5 * points.error) & (shift > 3 * noise)
-    spread = runs.weight_spread.sum(_RUNS) / runs.weight_spread.count(_RUNS)
-    return unconverged | (spread > 0.25)
+    memory = np.maximum(mean_of(e.points.autocorrelation_time, present), e.slowest_time)
+    left = shift / np.expm1(CORRECTION_TIME / 2 / e.rate / memory)
+    unconverged = (left > errors * e.points.fit.error) & (shift > 3 * noise)
+    return (unconverged | (mean_of(e.runs.weight_spread, e.used) > scatter)) & e.varies
 
 
-def _replicas_disagree(per_tau: xr.Dataset) -> xr.DataArray:
-    several = per_tau.runs > 1
-    dof = (per_tau.runs - 1).where(several, 0).sum("tau")
-    freedom = per_tau.freedom.where(several, 0).sum("tau") / several.sum("tau")
-    return special.fdtrc(dof, freedom, per_tau.replica_chi2.sum("tau") / dof) < 0.002
+@flag("Many local energies were clipped. Lower tau, or use a better trial function.")
+def clipped(e: Evidence, *, share: float = 2e-3) -> Array:
+    """over {share:.1%} of local energies were clipped"""
+    return any_run(e.runs.clipped > share)
+
+
+@flag("Too many moves were rejected for the error to be linear in τ. Lower tau.")
+def low_acceptance(e: Evidence, *, share: float = 0.12, for_vmc: float = 0.5) -> Array:
+    """over {share:.0%}·N^¼ of moves were rejected ({for_vmc:.0%} for `vmc` with no release)"""
+    most = np.where(e.has_time_step, share * e.selection.fact("particles") ** 0.25, for_vmc)
+    return any_run(1 - e.runs.acceptance > most[:, None, None])
+
+
+@flag("The time steps are too long for a line to be good to this precision. Lower tau.")
+def large_tau(
+    e: Evidence, *, step: float = 0.06, factor: float = 0.2, errors: float = 0.7
+) -> Array:
+    """τΩ > {step}, and the likely bias of a line, {factor}·(τΩ)^1.5·`variance`/Ω, is over
+    {errors} errors"""
+    longest = np.where(e.used.any(axis=2), e.selection.tau, 0).max(axis=1) * e.stiffness
+    bias = factor * mean_of(e.runs.variance, e.used) / e.stiffness * longest**1.5
+    return (longest > step) & (bias > errors * e.points.fit.error) & e.varies & ~e.vmc
+
+
+@flag(
+    "E(τ) does not follow the fit, or is curved with no τ to spare for a check. Add smaller "
+    "values of tau, and leave out the largest."
+)
+def poor_fit(e: Evidence, *, p: float = 0.003) -> Array:
+    """p < {p}, or the data are curved and there are only three τ"""
+    fit = e.points.fit
+    return (fit.p_value < p) | ((fit.order == 2) & (fit.dof == 0) & (e.points.order is None))
+
+
+@flag("Replicas differ by more than their errors. Raise blocks and warmup.")
+def replicas_disagree(e: Evidence, *, p: float = 0.002) -> Array:
+    """p < {p}"""
+    several = e.points.replicas > 1
+    dof = np.sum(e.points.replicas - 1, axis=1, where=several)
+    chi2 = replicas.chi_squared(e.runs.energy, e.points.share).sum(axis=1)
+    return special.fdtrc(dof, mean_of(e.points.energy.freedom, several), chi2 / dof) < p
+
+
+@flag("Im E is not zero within its error. Raise blocks, and lower tau.")
+def imaginary_energy(e: Evidence, *, errors: float = 4.5) -> Array:
+    """Im E is {errors} errors from zero"""
+    return abs(e.points.imaginary_fit.value) > errors * e.points.imaginary_fit.error + 1e-9
+
+
+@flag(
+    "The density reaches the edge of the box, or of the histograms. Enlarge box, or use a wider "
+    "trial function or a larger bin_width."
+)
+def box_edge(e: Evidence, *, edge: float = 1e-4, beyond: float = 0.01) -> Array:
+    """{edge:.2%} of the density is at a periodic box's edge, or {beyond:.0%} is beyond the
+    histograms"""
+    return any_run((e.per_run("edge") > edge) | (e.per_run("outside") > beyond))
+
+
+@flag("The local energy has infinite variance. Use another trial function.")
+def infinite_variance(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag("The literal method's walkers stick at a vortex. Use method = 'cdmc'.")
+def literal_vortex(e: Evidence) -> Array:
+    """`literal` with an inexact trial function that may have a vortex"""
+    return e.selection.walked_by("literal") & e.selection.fact("vanishes") & e.varies
+
+
+@flag(
+    "The mean phase is lost in noise before the release ends, so an earlier time is shown. "
+    "Raise walkers or blocks."
+)
+def release_phase_lost(e: Evidence) -> Array:
+    """the curve ends before `release_time`"""
+    if (curves := e.release) is None:
+        return np.zeros(len(e.varies), bool)
+    return ~curves.usable[:, -1] & np.isfinite(curves.energy[:, 0])
+
+
+@flag("The released energy is still falling. Raise release_time.")
+def release_falling(e: Evidence, *, errors: float = 3) -> Array:
+    """E(t) fell over the last 0.5/Ω by {errors} times that drop's error, and by more than E's"""
+    if (curves := e.release) is None:
+        return np.zeros(len(e.varies), bool)
+    return curves.at_end(curves.drop - np.maximum(errors * curves.drop_error, curves.error)) > 1e-9

@@ -1,77 +1,76 @@
-"""The whole analysis: runs → each τ → τ = 0, with flags."""
+"""From the runs to each τ, and from there to τ = 0."""
+
+from functools import cached_property
 
 import numpy as np
-import xarray as xr
 
-from workflow.analysis import fit, flags, replicas
-from workflow.analysis.inputs import regular, setting
-from workflow.analysis.release import release_curves, released_energy
-from workflow.analysis.runs import run_statistics
-
-
-def analyse(
-    ds: xr.Dataset,
-    estimator: str = "complex",
-    warmup: int | None = None,
-    order: int | None = None,
-    release: bool = True,
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The results at each τ, and those at τ → 0."""
-    ds = regular(ds)
-    runs = run_statistics(ds, estimator, warmup)
-    runs["warmup"] = ds.block.values[0] + runs.start
-    per_tau = replicas.combine(runs).assign(warmup=runs.warmup.max("replica"))
-    points = _extrapolate(per_tau, order, vmc=setting(ds, "method") == "vmc")
-    if "exact_energy" in ds:
-        exact = ds.exact_energy.compute()
-        reduced = [dim for dim in ("tau", "replica") if dim in exact.dims]
-        highest = exact.fillna(-np.inf).max(reduced)
-        points["exact_energy"] = highest.where(highest > -np.inf).broadcast_like(points.energy)
-    else:
-        points["exact_energy"] = xr.full_like(points.energy, np.nan)
-    if release and "release_energy" in ds:
-        points.update(released_energy(release_curves(ds, runs, order)))
-    points["flags"] = flags.find(ds, runs, per_tau, points)
-    points["runs"] = per_tau.runs.sum("tau")
-    if points.sizes.get("walkers", 1) > 1:
-        points.update(_infinite_population(points))
-    internal = ["unchecked_curvature", *flags.REMEDIES]
-    return per_tau, points.drop_vars(internal, errors="ignore")
+from cdmc.arrays import Array
+from workflow.analysis import replicas
+from workflow.analysis.fit import Fit, polynomial, to_zero
+from workflow.analysis.release import Curves, release_curves
+from workflow.analysis.runs import Estimate, run_statistics
+from workflow.analysis.selection import Selection
 
 
-def _extrapolate(per_tau: xr.Dataset, order: int | None, vmc: bool) -> xr.Dataset:
-    per_tau = per_tau.transpose(..., "tau")
-    if vmc and order is None:
-        order = 0  # Metropolis samples |Ψ_T|² exactly at any τ
-    real, imag = fit.over_tau(per_tau, order), fit.over_tau(per_tau, order, part="_imag")
-    available = real.dof + real.order + 1
-    names = np.array(list(fit.ORDER_NAMES.values()))
-    dims = per_tau.energy.dims[:-1]
-    values = {
-        "energy": real.value,
-        "error": real.error,
-        "energy_imag": imag.value,
-        "error_imag": imag.error,
-        "fit": names[np.where(available > 1, real.order + 1, 0)],
-        "order": real.order,
-        "slope": real.coefficients[..., 1],
-        "curvature": real.coefficients[..., 2],
-        "chi2": np.where(real.dof > 0, real.chi2, np.nan),
-        "dof": np.maximum(real.dof, 0),
-        "p_value": real.p_value,
-        "unchecked_curvature": (real.order == 2) & (real.dof == 0) & (order is None),
-    }
-    coords = per_tau.drop_dims("tau").coords
-    points = xr.Dataset({name: (dims, value) for name, value in values.items()}, coords)
-    return points.assign(covariance=((*dims, "power", "power_2"), real.covariance))
+class Points:
+    """The numbers of every point of a selection, each worked out when it is first asked for."""
 
+    def __init__(
+        self,
+        selection: Selection,
+        estimator: str = "complex",
+        warmup: int | None = None,
+        order: int | None = None,
+    ) -> None:
+        self.selection, self.order = selection, order
+        self.runs = run_statistics(selection, estimator, warmup)
+        stride = np.diff(selection.blocks)[:1].max(initial=1)
+        self.block_time = stride * selection.setting("block_time", 1.0)
+        length = np.where(np.isfinite(self.runs.energy.error), self.runs.count * self.block_time, 0)
+        self.share = length / np.maximum(length.sum(axis=-1, keepdims=True), 1e-300)
+        self.energy = replicas.combine(self.runs.energy, self.share)
+        self.imaginary = replicas.combine(self.runs.imaginary, self.share)
+        self.replicas = np.sum(self.share > 0, axis=-1)
 
-def _infinite_population(points: xr.Dataset) -> dict[str, xr.DataArray]:
-    """A line in 1/walkers through the τ → 0 energies."""
-    energy, error = (points[name].transpose(..., "walkers") for name in ("energy", "error"))
-    known = np.full(energy.shape, 1e9)  # the errors are already widened for their own noise
-    line = fit.polynomial(1 / points.walkers.values, energy.values, error.values, known, order=1)
-    return {
-        "energy_infinite_walkers": xr.DataArray(line.value, dims=energy.dims[:-1]),
-        "error_infinite_walkers": xr.DataArray(line.error, dims=energy.dims[:-1]),
-    }
+    @property
+    def warmup(self) -> Array:
+        """For each run, the number of its first block that counts."""
+        blocks = self.selection.blocks
+        return np.append(blocks, blocks[-1] + 1)[self.runs.start]
+
+    @property
+    def autocorrelation_time(self) -> Array:
+        return replicas.mean(self.runs.inefficiency / 2 * self.block_time, self.share)
+
+    def to_zero(self, data: Estimate) -> Fit:
+        # Metropolis samples |Ψ_T|² exactly at any τ.
+        return to_zero(self.selection.tau, data, self.order, self.selection.walked_by("vmc"))
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.to_zero(self.energy)
+
+    @cached_property
+    def imaginary_fit(self) -> Fit:
+        return self.to_zero(self.imaginary)
+
+    @cached_property
+    def release(self) -> Curves | None:
+        if not self.selection.setting("release_time").any():
+            return None
+        return release_curves(self.selection, self.runs, self.order)
+
+    def infinite_population(self) -> Estimate:
+        """A line in 1/walkers through the τ → 0 energies, along the dimension `walkers`."""
+        selection = self.selection
+        walkers = np.array([p.labels["walkers"] if p else np.nan for p in selection.points])
+        shape = [selection.sizes[dim] for dim in selection.point_dims]
+        walkers, energy, error = (
+            np.moveaxis(values.reshape(shape), selection.point_dims.index("walkers"), -1)
+            for values in (walkers, self.fit.value, self.fit.error)
+        )
+        repeated = np.tril(walkers[..., None] == walkers[..., None, :], -1).any(axis=-1)
+        known = np.full(energy.shape, replicas.KNOWN_EXACTLY)  # the errors allow for their noise
+        data = Estimate(np.where(repeated, np.nan, energy), error, known)
+        line = polynomial(1 / walkers, data, order=1)
+        return Estimate(line.value, line.error, known[..., 0])

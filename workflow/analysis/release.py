@@ -1,113 +1,138 @@
 """E(t) after the release, at τ → 0."""
 
-import numpy as np
-import xarray as xr
+from typing import NamedTuple
 
-from cdmc.statistics import Array, standard_error, weighted_mean
-from workflow.analysis import fit
-from workflow.analysis.inputs import from_start, on_grid, rate, rows, slabs
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.errors import InputError
+from cdmc.runs.settings import release_times
+from cdmc.statistics import standard_error, weighted_mean
+from workflow.analysis import fit, replicas
+from workflow.analysis.masks import HEAL, require
+from workflow.analysis.runs import Estimate, Runs, counted, over_slabs
+from workflow.analysis.selection import Selection, Slab
 
 LEAST_SIGNAL = 10.0  # a ratio's error bar holds while its denominator is so many errors from zero
 _FEWEST_RELEASES = 20
 _LOOK_BACK = 0.5  # in units of 1/Ω: a settled curve does not fall over this time
 
 
-def release_curves(ds: xr.Dataset, runs: xr.Dataset, order: int | None) -> xr.Dataset:
-    """The curves along `release`. `runs` says which blocks count."""
-    ds = ds.assign(
-        start=runs.start,
-        count=runs["count"].where(runs.error.notnull(), 0),
-        look_back=_LOOK_BACK / rate(ds).where(rate(ds) > 0, 1.0),
-    )
-    per_tau = _combine(on_grid(ds, [_per_run(slab) for slab in slabs(ds)], "release"))
-    per_tau = per_tau.transpose(..., "release", "tau")
-    energy, drop = fit.over_tau(per_tau, order), fit.over_tau(per_tau, order, part="_drop")
+class Curves(NamedTuple):
+    """Arrays over (point, release)."""
 
-    present, dims = per_tau.present, per_tau.energy.dims[:-1]
-    clear = (per_tau.clear | ~present).all("tau") & present.any("tau")
-    # The drop must be real, and what may be left of it must matter beside the error bar.
-    falling = drop.value > np.maximum(3 * drop.error, energy.error) + 1e-9
-    curves = {
-        "energy": (dims, energy.value),
-        "error": (dims, energy.error),
-        "mean_phase": per_tau.mean_phase.sum("tau", min_count=1) / present.sum("tau"),
-        "usable": ((~clear).cumsum("release") == 0).variable,
-        "falling": (dims, falling),
-    }
-    return xr.Dataset(curves, per_tau.drop_dims("tau").coords)
+    times: Array
+    energy: Array
+    error: Array
+    mean_phase: Array
+    usable: Array
+    drop: Array  # over the look-back time
+    drop_error: Array
+
+    def at_end(self, values: Array) -> Array:
+        """Each point's value at its last usable time."""
+        usable = self.usable.sum(axis=-1, keepdims=True)
+        last = np.take_along_axis(values, np.maximum(usable - 1, 0), axis=-1)
+        return np.where(usable > 0, last, np.nan)[:, 0]
+
+
+class _PerRun(NamedTuple):
+    energy: Estimate
+    drop: Estimate
+    bottom: Array  # Σ w f
+    noise: Array  # its error
+    norm: Array  # Σ |w f|
+    norm_squares: Array
+    releases: Array
 
 
 @np.errstate(all="ignore")
-def _per_run(slab: xr.Dataset) -> dict[str, Array]:
+def release_curves(selection: Selection, runs: Runs, order: int | None) -> Curves:
+    """`runs` says which blocks count."""
+    times, lengths = _times(selection), selection.setting("release_time")
+    count = np.where(np.isfinite(runs.energy.error) & (lengths > 0), runs.count, 0)
+    look_back = np.broadcast_to(_LOOK_BACK / selection.fact("rate")[:, None, None], count.shape)
+
+    def measure(slab: Slab) -> _PerRun:
+        return _per_run(slab, times, *map(slab.take, (runs.start, count, look_back)))
+
+    def by_time(values: Array) -> Array:
+        """Over (point, release, tau, replica)."""
+        return np.moveaxis(values, -1, 1)
+
+    each = over_slabs(selection, measure, len(times))
+    used = by_time(each.releases) > 0
+
+    def total(values: Array) -> Array:
+        return replicas.total(by_time(values), used)
+
+    # The top and the bottom are summed over all replicas before dividing.
+    bottom, norm, present = total(each.bottom), total(each.norm), np.asarray(used.any(axis=-1))
+    share = np.where(used, by_time(each.bottom) / bottom[..., None], 0)
+    energies, drops = (
+        replicas.combine(Estimate(*map(by_time, part)), share) for part in (each.energy, each.drop)
+    )
+    signal = abs(bottom) > LEAST_SIGNAL * np.sqrt(total(each.noise**2))
+    effective = norm**2 / total(each.norm_squares)  # a few releases may outweigh all
+    signal &= effective >= np.minimum(total(each.releases) / 2, _FEWEST_RELEASES)
+    clear = (signal | (energies.error == 0) | ~present).all(axis=-1) & present.any(axis=-1)
+
+    tau = selection.tau[:, None]
+    energy, drop = (fit.to_zero(tau, data, order, np.array(False)) for data in (energies, drops))
+    return Curves(
+        times=np.broadcast_to(times, clear.shape),
+        energy=energy.value,
+        error=energy.error,
+        mean_phase=replicas.total(abs(bottom) / norm, present) / present.sum(axis=-1),
+        usable=np.cumsum(~clear, axis=-1) == 0,
+        drop=drop.value,
+        drop_error=drop.error,
+    )
+
+
+def _times(selection: Selection) -> Array:
+    require(selection.ds, "release_energy")
+    times = selection.ds.release.values
+    for length in {*selection.setting("release_time").flat} - {0}:
+        stored = release_times(length)
+        if len(times) > len(stored) or not np.allclose(times, stored[: len(times)]):
+            raise InputError(
+                f"The coordinate `release` is not that of a release_time of {length:g}. Keep its "
+                f"values in order from 0 on, and join only releases of one length. {HEAL}"
+            )
+    return times
+
+
+def _per_run(slab: Slab, times: Array, start: Array, blocks: Array, look_back: Array) -> _PerRun:
     """Each time of each run is one series over the blocks."""
-    times, start = slab.release.values, rows(slab, "start")
-    shape, count = (len(start), len(times)), rows(slab, "count").repeat(len(times))
+    count = blocks.repeat(len(times))
     energy, weight, norm = (
-        from_start(rows(slab, f"release_{name}"), start).swapaxes(1, 2).reshape(len(count), -1)
+        counted(slab, f"release_{name}", start, blocks).swapaxes(1, 2).reshape(len(count), -1)
         for name in ("energy", "weight", "norm")
     )
-    ones = np.ones(weight.shape)
+    ones, walked = np.ones(weight.shape), counted(slab, "energy", start, blocks)[:, 0]
+    # These two have no fill value, so a lost chunk reads as zeros.
+    lost = {
+        "weight": weight[:, 0] == 0,
+        "energy": (energy[:, 0] == 0) & (walked != 0).repeat(len(times)),
+    }
+    for name in (name for name, zero in lost.items() if np.any(zero & (count > 0))):
+        raise InputError(f"`release_{name}` is missing for some finished runs. {HEAL}")
+
     mean, residuals = weighted_mean(energy, weight, count)
     phase, scatter = weighted_mean(weight / norm, norm, count)
     size = count * weighted_mean(norm, ones, count)[0]
     noise = np.hypot(*(standard_error(part, count).error for part in (scatter.real, scatter.imag)))
-
-    earlier = np.searchsorted(times, times - rows(slab, "look_back")[:, None] + 1e-9) - 1
+    earlier = np.searchsorted(times, times - look_back[:, None] + 1e-9) - 1
     earlier = (np.maximum(earlier, 0) + len(times) * np.arange(len(start))[:, None]).ravel()
-    error = standard_error(residuals.real, count)
-    drop = standard_error((residuals[earlier] - residuals).real, count)
-    series = {
-        "energy": mean,
-        "error": error.error,
-        "freedom": error.freedom,
-        "energy_drop": mean[earlier] - mean,
-        "error_drop": drop.error,
-        "freedom_drop": drop.freedom,
-        "bottom": size * phase,
-        "noise": size * noise,
-        "norm": size,
-        "norm_squares": count * weighted_mean(norm**2, ones, count)[0],
-        "releases": count,
-    }
-    used = rows(slab, "count") > 0
-    return {name: values.reshape(shape) for name, values in series.items()} | {"used": used}
 
+    def per_time(*series: Array) -> list[Array]:
+        return [values.reshape(len(start), len(times)) for values in series]
 
-@np.errstate(all="ignore")
-def _combine(runs: xr.Dataset) -> xr.Dataset:
-    """Sum the top and the bottom over all replicas before dividing."""
-
-    def total(values: xr.DataArray) -> xr.DataArray:
-        return values.where(runs.used, 0).sum("replica", skipna=False)
-
-    bottom, present = total(runs.bottom), runs.used.any("replica")
-    share, combined = runs.bottom / bottom, {"present": present}
-    for part in ("", "_drop"):
-        values, variances = runs[f"energy{part}"], (abs(share) * runs[f"error{part}"]) ** 2
-        highest = values.real.where(runs.used, -np.inf).max("replica")  # keeps a constant exact
-        freedom = total(variances) ** 2 / total(variances**2 / runs[f"freedom{part}"])
-        combined[f"energy{part}"] = (highest + total(share * (values - highest)).real).where(
-            present
-        )
-        combined[f"error{part}"] = (total(variances) ** 0.5).where(present)
-        combined[f"freedom{part}"] = freedom.fillna(1e9)
-    signal = abs(bottom) > LEAST_SIGNAL * total(runs.noise**2) ** 0.5
-    effective = total(runs.norm) ** 2 / total(runs.norm_squares)  # a few releases may outweigh all
-    signal &= effective >= (total(runs.releases) / 2).clip(max=_FEWEST_RELEASES)
-    combined["clear"] = signal | (combined["error"] == 0)
-    return xr.Dataset(combined | {"mean_phase": abs(bottom) / total(runs.norm)})
-
-
-def released_energy(curves: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The curve's last usable value, and the two flags that go with it."""
-    usable = curves.usable.sum("release")
-    end = curves.assign(time=curves.release).drop_vars("release")
-    end = end.isel(release=np.maximum(usable - 1, 0))
-    measured = curves.energy.isel(release=0, drop=True).notnull()
-    return {
-        "released_energy": end.energy.where(usable > 0),
-        "released_error": end.error.where(usable > 0),
-        "released_time": end.time.where(usable > 0),
-        "release_phase_lost": (usable < curves.sizes["release"]) & measured,
-        "release_falling": end.falling,
-    }
+    drop = Estimate.of(mean[earlier] - mean, (residuals[earlier] - residuals).real, count)
+    squares = count * weighted_mean(norm**2, ones, count)[0]
+    return _PerRun(
+        Estimate(*per_time(*Estimate.of(mean, residuals.real, count))),
+        Estimate(*per_time(*drop)),
+        *per_time(size * phase, size * noise, size, squares, count),
+    )

@@ -1,36 +1,39 @@
-"""Combine the replicas at each τ, and test whether they agree."""
+"""Combining the replicas at each τ. They lie along the last axis."""
 
 import numpy as np
-import xarray as xr
+
+from cdmc.arrays import Array
+from workflow.analysis.runs import Estimate
+
+KNOWN_EXACTLY = 1e9  # degrees of freedom
+
+
+def total(values: Array, used: Array) -> Array:
+    """NaN where no replica is used."""
+    return np.where(used.any(axis=-1), np.where(used, values, 0).sum(axis=-1), np.nan)
+
+
+def mean(values: Array, share: Array) -> Array:
+    used = np.abs(share) > 0
+    # Counting from one of the values keeps a constant exact.
+    origin = np.where(used, values.real, -np.inf).max(axis=-1)
+    return origin + total(share * (values - origin[..., None]), used).real
 
 
 @np.errstate(all="ignore")
-def combine(runs: xr.Dataset) -> xr.Dataset:
-    """Weigh replicas by their length. Their own errors would favour those that missed a tail."""
-    count = runs["count"].where(runs.error.notnull(), 0)
-    share = count / count.sum("replica")
+def combine(runs: Estimate, share: Array) -> Estimate:
+    """The shares add up to 1. Shares from the errors would favour runs that missed a tail."""
+    used, variances = np.abs(share) > 0, (np.abs(share) * runs.error) ** 2
+    variance = total(variances, used)
+    freedom = variance**2 / total(variances**2 / runs.freedom, used)  # Satterthwaite
+    return Estimate(
+        mean(runs.value, share), np.sqrt(variance), np.nan_to_num(freedom, nan=KNOWN_EXACTLY)
+    )
 
-    def total(values: xr.DataArray) -> xr.DataArray:
-        return values.where(count > 0).sum("replica", min_count=1)
 
-    def mean(values: xr.DataArray) -> xr.DataArray:
-        highest = values.where(count > 0).fillna(-np.inf).max("replica")  # keeps a constant exact
-        return highest + total(share * (values - highest))
-
-    combined = {}
-    for part in ("", "_imag"):
-        variances = (share * runs[f"error{part}"]) ** 2
-        freedom = total(variances) ** 2 / total(variances**2 / runs[f"freedom{part}"])
-        combined[f"energy{part}"] = mean(runs[f"energy{part}"])
-        combined[f"error{part}"] = total(variances) ** 0.5
-        combined[f"freedom{part}"] = freedom.fillna(1e9)
-
-    # Each replica against the mean, with the variance that all of them together suggest.
-    scatter = total(share * (runs.energy - combined["energy"]) ** 2)
-    combined["replica_chi2"] = (scatter / combined["error"] ** 2).where(scatter > 1e-20, 0)
-    combined["runs"] = (count > 0).sum("replica")
-    combined["inefficiency"] = mean(runs.inefficiency)
-    combined["blocks"] = count.sum("replica")
-    combined["shift"] = mean(runs["shift"])
-    combined["shift_error"] = total((share * runs.shift_error) ** 2) ** 0.5
-    return xr.Dataset(combined)
+@np.errstate(all="ignore")
+def chi_squared(runs: Estimate, share: Array) -> Array:
+    """Each replica against the mean, with the variance that all of them together suggest."""
+    pooled = combine(runs, share)
+    scatter = total(share * (runs.value - pooled.value[..., None]) ** 2, share > 0)
+    return np.where(scatter > 1e-20, scatter / pooled.error**2, 0)

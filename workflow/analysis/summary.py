@@ -1,5 +1,6 @@
 """One plain record for each point: what the table, the JSON, the CSV and the report show."""
 
+import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workflow.analysis.accessor import UNITS, Analysis
-from workflow.analysis.inputs import has_builtin_trial, setting
-from workflow.store.schema import NOT_RUN
+from cdmc.parameters import choose
+from workflow.analysis.flags import FLAGS
+from workflow.analysis.results import UNITS, analyse, at_zero, in_units
+
+Row = dict[str, Any]
 
 _RESULTS = [
     "energy",
@@ -31,57 +34,91 @@ _RESULTS = [
 
 @dataclass
 class Summary:
-    records: list[dict[str, Any]]
+    records: list[Row]
+    places: list[dict[str, int]]  # of each record in the Dataset, for `isel`
     parameters: list[str]
     varying: list[str]
-    method: str
+    leading: list[str]  # the parameters to show if none varies
+    bounds: list[bool]  # for each record, whether its energy is only an upper bound
     units: str
-    custom: bool
-    builtin_trial: bool
+    remedies: dict[str, str]
+
+    def rows(self) -> list[Row]:
+        """The records with every key, NaN for None, and lists as words."""
+        keys = dict.fromkeys(key for record in self.records for key in record)
+        return [{key: _flat(record.get(key)) for key in keys} for record in self.records]
 
 
-def summarise(ds: xr.Dataset, **options: Any) -> Summary:
-    """Cells that only fill out the grid of a grown store, and that no spec listed, are left out."""
-    points = Analysis(ds).extrapolate(**options)
-    dims = points.energy.dims
-    parameters = [str(name) for name, c in points.coords.items() if name != "flag"]
-    order = list(setting(ds, "grid", {}))
-    parameters.sort(key=lambda name: order.index(name) if name in order else len(order))
+def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary:
+    """Cells that are masked, or that no spec listed, are left out. A point is there once."""
+    units, points = choose("units", units, UNITS), analyse(ds, **options)
+    selection, result = points.selection, in_units(at_zero(points), units)
+    sizes = {dim: selection.sizes[dim] for dim in selection.point_dims}
 
-    def column(values: xr.DataArray) -> list[Any]:
-        return values.broadcast_like(points.energy).transpose(*dims).values.ravel().tolist()
+    def column(name: str) -> list[Any]:
+        return result[name].variable.set_dims(sizes).values.ravel().tolist()
 
-    columns = {
-        name: column(points[name]) for name in parameters + _RESULTS if name in points.variables
-    }
-    names = points.flag.values
-    columns["flags"] = [
-        names[row].tolist() for row in points["flags"].values.reshape(-1, len(names))
-    ]
-    if target := setting(ds, "target_error"):
-        factor = UNITS[options.get("units", "natural")][0]
-        aimed = xr.DataArray(True)  # the target is that of the latest spec, for its own points
-        for key, values in setting(ds, "grid").items():
-            aimed = aimed & (points[key].isin(values) if key in parameters else True)
-        met = zip(column(points.error <= factor * target), column(aimed), strict=True)
-        columns["target_met"] = [reached if asked else None for reached, asked in met]
-    asked = (ds.status != NOT_RUN) | (ds.blocks_wanted > 0 if "blocks_wanted" in ds else True)
-    listed = column(asked.any([dim for dim in ("tau", "replica") if dim in asked.dims]))
-
-    records = [
-        {name: _plain(values[i]) for name, values in columns.items()}
-        for i in np.flatnonzero(listed)
-    ]
+    own = {name: column(name) for name in map(str, result.coords) if _is_label(result, name)}
+    columns = {name: column(name) for name in _RESULTS if name in result.data_vars}
+    names, raised = result.flag.values, result["flags"].values.reshape(-1, result.flag.size)
+    records, places, bounds, seen = [], [], [], set()
+    parameters: Row = {}
+    remedies = {name: flag.remedy for name, flag in FLAGS.items()}
+    for k, point in enumerate(selection.points):
+        runs = [run for run in selection.records[k].flat if run]
+        identity = point and repr((point.point, sorted(map(repr, (r.identity for r in runs)))))
+        if point is None or identity in seen:
+            continue
+        seen.add(identity)
+        seeds = sorted({run.shared.settings["seed"] for run in runs}, key=lambda seed: seed or 0)
+        method = point.settings["method"]
+        about = {"system": point.system, "method": method, "seed": seeds if seeds[1:] else seeds[0]}
+        labels = point.labels | {n: v[k] for n, v in own.items() if n not in point.labels | about}
+        record = labels | {name: _plain(values[k]) for name, values in columns.items()}
+        record["flags"] = names[raised[k]].tolist()
+        record |= _target(ds, point.labels, record["error"], UNITS[units][0])
+        bounds.append(method == "vmc" or not point.facts.exact_phase)
+        # A custom argument that is called upper_bound keeps its key.
+        about |= {"units": units} | ({} if "upper_bound" in labels else {"upper_bound": bounds[-1]})
+        records.append(record | about)
+        places.append(
+            dict(zip(sizes, map(int, np.unravel_index(k, [*sizes.values()])), strict=True))
+        )
+        parameters |= labels
+        remedies |= point.facts.hazards
+    distinct = [*parameters, "system", "method", "seed"]
     return Summary(
         records=records,
-        parameters=parameters,
-        varying=[name for name in parameters if len({r[name] for r in records}) > 1],
-        method=setting(ds, "method", "cdmc"),
-        units=points.energy.attrs["units"],
-        custom="custom_source" in ds.attrs,
-        builtin_trial=has_builtin_trial(ds),
+        places=places,
+        parameters=[*parameters],
+        varying=[name for name in distinct if len({repr(r.get(name)) for r in records}) > 1],
+        leading=[*parameters][:1],
+        bounds=bounds,
+        units=UNITS[units][1],
+        remedies=remedies,
     )
+
+
+def _is_label(result: xr.Dataset, name: str) -> bool:
+    """A coordinate with one number or word for each point. Those of a `stack` hold tuples."""
+    return name != "flag" and not isinstance(result[name].values.flat[0], tuple)
+
+
+def _target(ds: xr.Dataset, labels: Row, error: float | None, factor: float) -> Row:
+    """The target is that of the store's latest spec, for the points that it lists."""
+    spec = ds.attrs.get("spec", "{}")
+    spec = json.loads(spec) if isinstance(spec, str) else spec
+    if not (target := spec.get("run", {}).get("target_error")):
+        return {}
+    listed = all(value in spec["grid"].get(key, ()) for key, value in labels.items())
+    return {"target_met": error is not None and error <= factor * target if listed else None}
 
 
 def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _flat(value: Any) -> Any:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return math.nan if value is None else value

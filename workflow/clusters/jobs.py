@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from cdmc.errors import InputError
+from workflow.clusters import internals
 from workflow.clusters.config import Config
 
 _CLASSES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
@@ -70,13 +71,13 @@ def make_job(config: Config, title: str, walltime: int, **options: Any) -> Any:
 def script(job: Any, command: str | None = None) -> str:
     """The job's script, with `command` in place of the worker if it is given."""
     condor = job.config_name == "htcondor"
-    if command is not None:
-        prologue = job._job_script_prologue if condor else []  # HTCondor has only the one line
-        job._command_template = "; ".join([*prologue, command])
-    if condor:
-        if "\n" in job._command_template:
-            raise InputError("HTCondor cannot take a line break in a path or a flag. Rename it.")
-        job._command_template = job._command_template.replace("$", "$(DOLLAR)")
+    if command is None:
+        command = internals.command_of(job)
+    elif condor:  # it has only the one line
+        command = "; ".join([*internals.prologue_of(job), command])
+    if condor and "\n" in command:
+        raise InputError("HTCondor cannot take a line break in a path or a flag. Rename it.")
+    internals.set_command(job, command.replace("$", "$(DOLLAR)") if condor else command)
     return str(job.job_script())
 
 
@@ -102,7 +103,7 @@ def submit(job: Any, text: str, folder: Path) -> str:
         )
     with suppress(ValueError):
         if done.returncode == 0:
-            return str(job._job_id_from_submit_output(done.stdout))
+            return internals.id_in(job, done.stdout)
     raise InputError(
         f"{command[0]} rejected the job: {' '.join((done.stderr or done.stdout).split())}\n"
         "Check queue, account, cores, memory and walltime in the cluster file; "

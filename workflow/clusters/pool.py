@@ -12,9 +12,9 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster
-from distributed.comm.inproc import global_manager
 
 from cdmc.errors import InputError
+from workflow.clusters import internals
 from workflow.progress import say
 
 _LOOK_SECONDS = 1.0
@@ -78,8 +78,7 @@ def own_scheduler(dashboard: bool, **options: Any) -> Iterator[tuple[Any, Client
     """A scheduler in this process. Its web server is closed unless asked for, then on loopback."""
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("The dashboard needs Bokeh: pip install bokeh.")
-    # Dask would name in-process addresses after the route to a public host.
-    global_manager._ip = global_manager._ip or "127.0.0.1"
+    internals.keep_threads_on_loopback()
     quiet: dict[str, Any] = {"distributed.worker.profile.enabled": dashboard}
     if not dashboard:
         quiet["distributed.scheduler.http.routes"] = []

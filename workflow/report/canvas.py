@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
-from workflow.analysis.inputs import regular
-from workflow.store.schema import COORDINATES
+from workflow.analysis.selection import Selection
+from workflow.report.table import shown_as
 
 ENERGY_LABEL, LENGTH_UNIT, TIME_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)", r"($2/\omega_H$)"
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
@@ -35,17 +35,19 @@ def symbol(name: object) -> str:
 
 def swept(ds: xr.Dataset) -> list[str]:
     """The grid's dimensions that have several values, other than tau and replica."""
-    regular(ds)  # for its message, if this is no sweep's Dataset
-    return [str(d) for d in ds.status.dims if d not in ("tau", *COORDINATES) and ds.sizes[d] > 1]
+    selection = Selection(ds)
+    return [dim for dim in selection.point_dims if selection.sizes[dim] > 1]
 
 
 def one_point(ds: xr.Dataset) -> xr.Dataset:
-    """The Dataset with only tau and replica left of its grid."""
-    if several := swept(ds):
-        example = ", ".join(f"{dim}={ds[dim].values[0]:g}" for dim in several)
+    """The Dataset with only tau and replica left of its grid, and each run once."""
+    selection = Selection(ds)
+    if several := [dim for dim in selection.point_dims if selection.sizes[dim] > 1]:
+        example = ", ".join(f"{dim}={shown_as(ds[dim].values[0])}" for dim in several)
         raise InputError(f"This figure shows one point. Select one first: ds.sel({example}).")
-    ds = ds.squeeze([dim for dim in ds.status.dims if dim not in ("tau", "replica")])
-    return ds.expand_dims([dim for dim in ("tau", "replica") if dim not in ds.dims])
+    ds = selection.ds.squeeze(selection.point_dims)
+    ds = ds.expand_dims([dim for dim in ("tau", "replica") if dim not in ds.dims])
+    return ds if "tau" in ds.coords else ds.assign_coords(tau=selection.tau[0])
 
 
 def legend(axes: Any) -> None:

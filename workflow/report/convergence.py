@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from cdmc.statistics import with_error
 from workflow.analysis.accessor import Analysis
+from workflow.analysis.selection import Selection
 from workflow.report.canvas import ENERGY_LABEL, EXACT, TIME_UNIT, canvas, legend, one_point
 
 _MOST_REPLICAS = 3
@@ -22,9 +23,11 @@ def traces(ds: xr.Dataset) -> Figure:
     """The real part of each block's energy, with the warm-up shaded."""
     ds = one_point(ds)
     figure, axes = canvas("Block energies")
+    energy = Selection(ds).read("energy")[0].real
     for k, tau in enumerate(ds.tau.values):
-        energy = ds.energy.isel(tau=k, replica=slice(_MOST_REPLICAS)).transpose("block", ...)
-        lines = axes.plot(ds.block, energy.values.real, color=f"C{k}", linewidth=0.8, alpha=0.8)
+        lines = axes.plot(
+            ds.block, energy[k, :_MOST_REPLICAS].T, color=f"C{k}", linewidth=0.8, alpha=0.8
+        )
         lines[0].set_label(f"τ = {tau:g}")
     if (warmup := int(Analysis(ds).energy().warmup.max())) > ds.block[0]:
         axes.axvspan(ds.block[0] - 0.5, warmup - 0.5, color="0.9", zorder=0, label="warm-up")

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.density import pooled
-from workflow.analysis.inputs import setting
+from workflow.analysis.density import histogram
+from workflow.analysis.selection import Selection
 from workflow.report.canvas import (
     ENERGY_LABEL,
     EXACT,
@@ -22,6 +22,7 @@ from workflow.report.canvas import (
     swept,
     symbol,
 )
+from workflow.report.table import shown_as
 
 _MOST_LINES = 6
 
@@ -31,7 +32,7 @@ def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Fi
     named = [name for name in (x, y) if name]
     others = sorted(set(swept(ds)) - {*named}, key=lambda dim: (-ds.sizes[dim], dim))
     dims = named + others
-    axes_of_grid = [str(dim) for dim in ds.status.dims if dim not in ("tau", "replica")]
+    axes_of_grid = Selection(ds).point_dims
     for name in {*named} - {*axes_of_grid}:
         raise InputError(f"{name!r} is no axis of the τ→0 energy. {suggestion(name, axes_of_grid)}")
     if not 1 <= len(dims) <= 2:
@@ -56,7 +57,11 @@ def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Fi
 
     for k in range(points.sizes[dims[1]] if len(dims) == 2 else 1):
         line = points.isel({dims[1]: k}) if len(dims) == 2 else points
-        label = f"{symbol(dims[1])} = {float(line[dims[1]]):g}" if len(dims) == 2 else "measured"
+        label = (
+            f"{symbol(dims[1])} = {shown_as(line[dims[1]].item())}"
+            if len(dims) == 2
+            else "measured"
+        )
         style = {"color": f"C{k}", "capsize": 2, "markersize": 4}
         axes.errorbar(across, line.energy, line.error, fmt="o-", label=label, **style)
         if "released_energy" in line:
@@ -71,7 +76,7 @@ def energy_map(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Fi
 
 
 def _density_name(ds: xr.Dataset) -> str:
-    return r"$|\Psi_T|^2$" if setting(ds, "method") == "vmc" else r"mixed, $|\Psi_T||\Psi|$"
+    return r"$|\Psi_T|^2$" if Selection(ds).walked_by("vmc").all() else r"mixed, $|\Psi_T||\Psi|$"
 
 
 def _visible(radial: xr.DataArray) -> float:
@@ -107,7 +112,7 @@ def radial_density(ds: xr.Dataset) -> Figure:
 
 def pair_density(ds: xr.Dataset) -> Figure:
     """The distribution of distances between particles."""
-    pairs = pooled(one_point(ds), "pair_density")
+    pairs = histogram(Selection(one_point(ds)), "pair_density")
     figure, axes = canvas("Pair distances")
     axes.plot(pairs.r_pair, pairs, label=_density_name(ds))
     axes.set(xlabel=f"$r_{{ij}}$ {LENGTH_UNIT}", xlim=(0, _visible(pairs)), ylim=(0, None))
@@ -119,7 +124,7 @@ def pair_density(ds: xr.Dataset) -> Figure:
 def _plane(axes: Any, ds: xr.Dataset, image: Any, **style: Any) -> Any:
     half = float(ds.x[-1] + (ds.x[1] - ds.x[0]) / 2)
     shown = axes.imshow(image, origin="lower", extent=(-half, half) * 2, **style)
-    view = min(half, _visible(pooled(ds, "radial_density")))
+    view = min(half, _visible(histogram(Selection(ds), "radial_density")))
     axes.set(xlabel=f"$x$ {LENGTH_UNIT}", ylabel=f"$y$ {LENGTH_UNIT}")
     axes.set(xlim=(-view, view), ylim=(-view, view))
     return shown
@@ -129,7 +134,7 @@ def density(ds: xr.Dataset) -> Figure:
     """The histogram in the plane."""
     ds = one_point(ds)
     figure, axes = canvas("Density")
-    image = _plane(axes, ds, pooled(ds, "density"), cmap="magma", vmin=0)
+    image = _plane(axes, ds, histogram(Selection(ds), "density"), cmap="magma", vmin=0)
     figure.colorbar(image, label=_density_name(ds))
     return figure
 

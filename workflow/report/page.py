@@ -11,9 +11,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from workflow import plots
 from workflow.analysis.summary import Summary, summarise
-from workflow.report import status, table
+from workflow.report import convergence, maps, status, table
 from workflow.report.canvas import swept, symbol
 
 _MOST_OVERVIEWS = 6
@@ -51,19 +50,22 @@ def _embedded(figure: Figure) -> dict[str, Any]:
 
 
 def _label(values: dict[str, Any]) -> str:
-    return ", ".join(f"{symbol(name)} = {value:g}" for name, value in values.items())
+    return ", ".join(f"{symbol(name)} = {table.shown_as(value)}" for name, value in values.items())
 
 
 def _overview(ds: xr.Dataset, summary: Summary) -> list[Figure]:
     """The energy over the two longest axes, for the first few values of the others."""
     dims = sorted(swept(ds), key=lambda dim: -ds.sizes[dim])
-    measured = (r for r in summary.records if r["energy"] is not None and dims)
-    others = dict.fromkeys(tuple(record[dim] for dim in dims[2:]) for record in measured)
+    pairs = zip(summary.records, summary.places, strict=True)
+    measured = (place for record, place in pairs if record["energy"] is not None and dims)
+    others = dict.fromkeys(tuple(place[dim] for dim in dims[2:]) for place in measured)
     figures = []
     for values in itertools.islice(others, _MOST_OVERVIEWS):
         fixed = dict(zip(dims[2:], values, strict=True))
-        figures.append(plots.energy_map(ds.sel(fixed), *dims[:2]))
-        figures[-1].axes[0].set_title(_label(fixed), fontsize=9)
+        figures.append(maps.energy_map(ds.isel(fixed), *dims[:2]))
+        figures[-1].axes[0].set_title(
+            _label({d: ds[d].values[i] for d, i in fixed.items()}), fontsize=9
+        )
     return figures
 
 
@@ -84,21 +86,21 @@ def _chosen(summary: Summary, most: int) -> list[int]:
 
 def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
     record = summary.records[index]
-    point = ds.sel({dim: record[dim] for dim in swept(ds)}).load()
+    point = ds.isel(summary.places[index]).load()
     draw = [
-        plots.traces,
-        plots.reblocking,
-        plots.extrapolation,
-        plots.radial_density,
-        plots.density,
+        convergence.traces,
+        convergence.reblocking,
+        convergence.extrapolation,
+        maps.radial_density,
     ]
     optional = {
-        "pair_density": plots.pair_density,
-        "release_energy": plots.release,
-        "wave_function": plots.wave_function,
+        "density": maps.density,
+        "pair_density": maps.pair_density,
+        "release_energy": convergence.release,
+        "wave_function": maps.wave_function,
     }
     draw += [function for name, function in optional.items() if name in ds]
     return {
-        "title": _label({name: record[name] for name in summary.varying or summary.parameters}),
+        "title": _label({name: record.get(name) for name in summary.varying or summary.parameters}),
         "figures": [_embedded(function(point)) for function in draw],
     }

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from cdmc.arrays import Array
 from cdmc.errors import RunError
-from cdmc.run_plan import Run
-from cdmc.segment import Segment, advance
-from cdmc.settings import Settings
-from cdmc.state import initial_state
-from cdmc.statistics import Array
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import Segment, advance
+from cdmc.runs.settings import Settings
+from cdmc.runs.state import initial_state
 from cdmc.systems.electron import Electron
 from workflow.report.canvas import LENGTH_UNIT, canvas, legend
 

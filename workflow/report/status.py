@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from workflow.analysis.selection import Selection
 from workflow.store.schema import DONE, FAILED
 
 _MOST_LISTED = 20
@@ -10,12 +11,16 @@ _MOST_LISTED = 20
 
 def failures(ds: xr.Dataset, most: int = _MOST_LISTED) -> list[str]:
     """A line for each failed run: which, and why."""
-    cells = np.argwhere(ds.status.values == FAILED)
-    messages, lines = ds.message.values if len(cells) else np.empty(0), []
-    for cell in cells[:most]:
-        place = zip(ds.status.dims, cell, strict=True)
-        where = " ".join(f"{dim}={ds[dim].values[i]:g}" for dim, i in place if ds.sizes[dim] > 1)
-        reason = "".join(c if c.isprintable() else " " for c in str(messages[tuple(cell)]))
+    if not np.any(ds.status.values == FAILED):
+        return []
+    selection = Selection(ds)
+    cells, lines = np.argwhere(selection.status == FAILED), []
+    messages = selection.read("message")
+    for cell in map(tuple, cells[:most]):
+        run = selection.records[cell]
+        labels = (run.labels | {"replica": run.replica}).items()
+        where = " ".join(f"{key}={value:g}" for key, value in labels if ds.sizes.get(key, 1) > 1)
+        reason = "".join(c if c.isprintable() else " " for c in str(messages[cell]))
         lines.append(f"{where or 'the run'}: {reason}")
     return lines + [f"and {len(cells) - most} more; see the variable `message`"] * (
         len(cells) > most
@@ -23,8 +28,9 @@ def failures(ds: xr.Dataset, most: int = _MOST_LISTED) -> list[str]:
 
 
 def counts(ds: xr.Dataset) -> dict[str, int]:
-    status, wanted = ds.status.values, ds.blocks_wanted.values
-    done, failed = (status == DONE) & (ds.blocks_done.values >= wanted), status == FAILED
+    selection = Selection(ds)
+    status, wanted = selection.status, selection.wanted
+    done, failed = (status == DONE) & (selection.stored >= wanted), status == FAILED
     missing = (wanted > 0) & ~done & ~failed
     return {"done": int(done.sum()), "failed": int(failed.sum()), "missing": int(missing.sum())}
 

@@ -8,13 +8,14 @@ from collections import Counter
 from typing import Any
 
 from cdmc.statistics import with_error
-from workflow.analysis.flags import REMEDIES
-from workflow.analysis.summary import Summary
-
-Record = dict[str, Any]
+from workflow.analysis.summary import Row, Summary
 
 
-def _measured(record: Record, value: str, error: str) -> str:
+def shown_as(label: Any) -> str:
+    return f"{label:.10g}" if isinstance(label, float) else "-" if label is None else str(label)
+
+
+def _measured(record: Row, value: str, error: str) -> str:
     if record[value] is None:
         return "-"
     return with_error(record[value], math.nan if record[error] is None else record[error])
@@ -22,10 +23,10 @@ def _measured(record: Record, value: str, error: str) -> str:
 
 def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
     """The table's heading and rows."""
-    shown = summary.varying or [name for name in summary.parameters if name == "m"]
+    shown = summary.varying or summary.leading
     rows = []
-    for record in summary.records:
-        row = {name: f"{record[name]:.10g}" for name in shown}
+    for record, bound in zip(summary.records, summary.bounds, strict=True):
+        row = {name: shown_as(record.get(name)) for name in shown}
         row["E (τ→0)"] = _measured(record, "energy", "error")
         if "energy_infinite_walkers" in record:
             row["E (walkers→∞)"] = _measured(
@@ -38,6 +39,8 @@ def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
         row["Im E"] = _measured(record, "energy_imag", "error_imag")
         row["τ fit"] = record["fit"]
         row["χ²/dof"] = "-" if record["chi2"] is None else f"{record['chi2']:.1f}/{record['dof']}"
+        if len({*summary.bounds}) > 1:
+            row["bound"] = "upper" if bound else ""
         rows.append(row | {"flags": ", ".join(record["flags"])})
     return list(rows[0]) if rows else [], [list(row.values()) for row in rows]
 
@@ -46,23 +49,11 @@ def notes(summary: Summary) -> list[str]:
     records = summary.records
     if not records:
         return ["The store has no runs yet."]
-    fixed = [f"{k} = {records[0][k]:.10g}" for k in summary.parameters if k not in summary.varying]
-    lines = [f"Energies in {summary.units}, by {summary.method}. {', '.join(fixed)}".strip()]
-    deformed = any(r.get("m") and r.get("alpha") != r.get("beta") for r in records)
-    if summary.method == "vmc":
-        lines.append(
-            "vmc gives the trial function's own energy, which lies above the ground state."
-        )
-    elif deformed and summary.builtin_trial:
-        lines.append(
-            "With α ≠ β and m ≠ 0 the walk keeps a deformed phase, so E is the fixed-phase "
-            "energy, not the exact one; release_time removes the difference."
-        )
-    elif summary.custom:
-        lines.append(
-            "E is the fixed-phase energy: exact only if the trial function's phase is. "
-            "release_time removes the difference."
-        )
+    first, keys = records[0], ["system", *summary.parameters, "seed"]
+    fixed = [f"{key} = {shown_as(first.get(key))}" for key in keys if key not in summary.varying]
+    methods = " and ".join(sorted({record["method"] for record in records}))
+    lines = [f"Energies in {summary.units}, by {methods}. {', '.join(fixed)}".strip()]
+    lines += _on_bounds(summary)
     if any(r["fit"] == "none" and r["energy"] is not None for r in records):
         lines.append("Where the fit is 'none' there is one τ and no extrapolation: E is at that τ.")
     if missed := sum(r.get("target_met") is False for r in records):
@@ -70,9 +61,28 @@ def notes(summary: Summary) -> list[str]:
     return lines
 
 
+def _on_bounds(summary: Summary) -> list[str]:
+    pairs = zip(summary.records, summary.bounds, strict=True)
+    walked = [bound for record, bound in pairs if record["method"] != "vmc"]
+    lines = []
+    if len(walked) < len(summary.records):
+        lines.append("vmc gives the trial function's own energy, which is an upper bound.")
+    if any(walked):
+        lines.append(
+            f"{'E' if all(walked) else 'Where marked, E'} is an upper bound: the fixed-phase "
+            "energy of a trial function whose phase is not known to be exact. release_time "
+            "removes the difference."
+        )
+    elif walked:
+        lines.append("The trial function's phase is exact, so E is not merely an upper bound.")
+    return lines
+
+
 def remedies(summary: Summary) -> dict[str, str]:
     counts = Counter(flag for record in summary.records for flag in record["flags"])
-    return {f"{flag} ({counts[flag]})": text for flag, text in REMEDIES.items() if counts[flag]}
+    return {
+        f"{flag} ({counts[flag]})": text for flag, text in summary.remedies.items() if counts[flag]
+    }
 
 
 def as_table(summary: Summary) -> str:
@@ -84,17 +94,20 @@ def as_table(summary: Summary) -> str:
 
 
 def as_json(summary: Summary) -> str:
-    return json.dumps(summary.records, indent=1, allow_nan=False)
+    return json.dumps(summary.records, indent=1, allow_nan=False, default=str)
 
 
 def as_csv(summary: Summary) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    for row in [*summary.records[:1], *(record.values() for record in summary.records)]:
-        writer.writerow(_as_text(" ".join(v) if isinstance(v, list) else v) for v in row)
+    rows = summary.rows()
+    for row in [*rows[:1], *(row.values() for row in rows)]:
+        writer.writerow(_as_text(value) for value in row)
     return out.getvalue().rstrip("\n")
 
 
 def _as_text(value: Any) -> Any:
     """Keep a spreadsheet from reading text as a formula."""
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value

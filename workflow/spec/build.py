@@ -25,16 +25,18 @@ def load_spec(
     source: Source,
     flags: Mapping[str, str] | None = None,
     taus: Sequence[float] = keys.DEFAULT_TAUS,
+    base: Mapping[str, Any] | None = None,
 ) -> Spec:
-    """`flags`, as typed, override `source`. `taus` is the default for tau."""
+    """`flags`, as typed, override `source`, and that `base`. `taus` is the default for tau."""
     folder = Path()
     if isinstance(source, str | os.PathLike):
         folder, source = Path(source).parent, read_toml(Path(source))
     if not isinstance(source, Mapping | None):
         raise InputError(f"A spec is a dict or a TOML file's path, not {type(source).__name__}.")
-    given, typed = _flatten(source or {}), _flatten(flags or {})
+    given, typed = _flatten(base or {}) | _flatten(source or {}), _flatten(flags or {})
 
-    system = keys.SYSTEM.check("system", (given | typed).get("system", keys.SYSTEM.default))
+    rule = keys.system_rule()
+    system = rule.check("system", (given | typed).get("system", rule.default))
     functions = _functions((given | typed).get("custom"), Path() if "custom" in typed else folder)
     rules = _with_arguments(keys.grid_rules(system), functions)
     names = {
@@ -54,6 +56,7 @@ def load_spec(
         grid={name: axis_values(name, values[name], rule) for name, rule in rules.items()},
         shared=_single_values(values, keys.SHARED),
         functions=functions,
+        given=frozenset(names[key] for key in given),
         **_single_values(values, keys.EFFORT),
     )
     if spec.run_count > keys.MAX_RUNS:
@@ -91,7 +94,7 @@ def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) ->
 
 def _unknown(key: str, system: str, names: Mapping[str, str]) -> str:
     if key in keys.all_rules():
-        owner = next(other for other in keys.SYSTEM.choices if key in keys.grid_rules(other))
+        owner = next(other for other in keys.system_rule().choices if key in keys.grid_rules(other))
         return f"{key} is not a key of system = {system!r}. Set system = {owner!r}, or remove it."
     return f"Unknown key {key!r}. {suggestion(key, [*names.values(), 'grid', 'run'])}"
 

@@ -1,13 +1,12 @@
 """Every key of a spec, with its default and its rules."""
 
 from cdmc.parameters import ENERGY, Parameter
-from cdmc.settings import BLOCKS, Settings
+from cdmc.runs.settings import BLOCKS, Settings
 from cdmc.systems import builtin_systems
 
 MAX_RUNS = 10**6
 DEFAULT_TAUS = (0.04, 0.02, 0.01)
 
-SYSTEM = Parameter("electron", "what is simulated", choices=tuple(builtin_systems()))
 CUSTOM = Parameter(None, "a Python file with potential, interaction or log_trial", optional=True)
 
 # Settings that may be swept, and those that all runs of a store share.
@@ -28,13 +27,17 @@ EFFORT = {
 }
 
 
+def system_rule() -> Parameter:
+    return Parameter("electron", "what is simulated", choices=tuple(builtin_systems()))
+
+
 def grid_rules(system: str) -> dict[str, Parameter]:
     return builtin_systems()[system].parameters() | WALK_AXES
 
 
 def all_rules() -> dict[str, Parameter]:
     """The keys of all built-in systems and of the run."""
-    rules = {"system": SYSTEM, "custom": CUSTOM}
+    rules = {"system": system_rule(), "custom": CUSTOM}
     for system in builtin_systems().values():
         rules |= {k: rule for k, rule in system.parameters().items() if k not in rules}
     return rules | WALK_AXES | SHARED | EFFORT

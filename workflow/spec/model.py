@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from cdmc.custom.system import Custom
 from cdmc.parameters import Parameter
-from cdmc.run_plan import Run
-from cdmc.settings import Settings
+from cdmc.runs.plan import Run
+from cdmc.runs.settings import Settings
 from cdmc.systems import builtin_systems
-from cdmc.systems.base import System
+from cdmc.systems.base import Builtin, System
 from workflow.spec.keys import WALK_AXES
+from workflow.store.record import OWN_SETTINGS, Record
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
@@ -31,7 +32,12 @@ class Spec:
     budget: float
     segment_seconds: float
     functions: "Functions | None" = None
+    given: frozenset[str] = frozenset()  # the keys that do not stand at their default
     _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
+
+    @property
+    def kind(self) -> type[Builtin]:
+        return builtin_systems()[self.system]
 
     @property
     def axes(self) -> dict[str, tuple[float, ...]]:
@@ -48,11 +54,8 @@ class Spec:
     def system_at(self, values: Mapping[str, float]) -> System:
         point = tuple(values[key] for key in self.system_keys)
         if point not in self._systems:
-            kind, own = (
-                builtin_systems()[self.system],
-                dict(zip(self.system_keys, point, strict=True)),
-            )
-            base = kind(**{key: own.pop(key) for key in kind.parameters()})
+            own = dict(zip(self.system_keys, point, strict=True))
+            base: Any = self.kind(**{key: own.pop(key) for key in self.kind.parameters()})
             custom = self.functions and Custom._from_functions(base, self.functions, own)
             self._systems[point] = custom or base
         return self._systems[point]
@@ -60,6 +63,14 @@ class Spec:
     def run_at(self, values: Mapping[str, float]) -> Run:
         own: dict[str, Any] = {key: values[key] for key in (*WALK_AXES, "replica")}
         return Run(self.system_at(values), Settings(**self.shared, **own))
+
+    def record_at(self, values: Mapping[str, float]) -> Record:
+        """What the runs of this point share."""
+        system, settings = self.system_at(values), asdict(self.run_at(values).settings)
+        custom = self.functions.fingerprint(system.particles) if self.functions else ""
+        shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
+        own = {key: system.values[key] for key in self.system_keys}
+        return Record(self.system, own, custom, shared, system.facts)
 
     def combinations(self, keys: list[str]) -> Iterator[dict[str, float]]:
         for values in itertools.product(*(self.grid[key] for key in keys)):

@@ -5,20 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from cdmc.parameters import Parameter
+from cdmc.systems import builtin_systems
 from workflow.spec import keys
 
 _EXAMPLES = {"custom": "my_system.py", "box": 20.0, "target_error": 2e-4}
-_VALUES = {"m": [0, 4], "gamma": [0.9, 1.0], "tau": list(keys.DEFAULT_TAUS)}
 
 
 def template(system: str) -> str:
-    top = {"system": keys.SYSTEM, **{key: keys.SHARED[key] for key in ("method", "seed")}}
+    top = {"system": keys.system_rule(), **{key: keys.SHARED[key] for key in ("method", "seed")}}
     run = keys.EFFORT | {key: rule for key, rule in keys.SHARED.items() if key not in top}
     sections = [
         "# Run with: cdmc sweep THIS_FILE -o sweep.zarr",
         *_lines(top | {"custom": keys.CUSTOM}, {"system": system}),
         "\n[grid]  # each key: a number, a list, or { start = 1.0, stop = 2.0, num = 5 }",
-        *_lines(keys.grid_rules(system), _VALUES),
+        *_lines(
+            keys.grid_rules(system), {**builtin_systems()[system].example, "tau": keys.DEFAULT_TAUS}
+        ),
         "\n[run]",
         *_lines(run, {}),
     ]

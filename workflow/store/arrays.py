@@ -9,13 +9,13 @@ import numcodecs
 import numpy as np
 import zarr
 
+from cdmc.arrays import Array
 from cdmc.parameters import Parameter
-from cdmc.statistics import Array
 from workflow.store.layout import Layout, blank, padded
 from workflow.store.schema import CHECKPOINTS, COORDINATES, VARIABLES
 
 Cell = tuple[int, ...]
-_COMPRESSOR = numcodecs.Blosc("lz4", clevel=3, shuffle=numcodecs.Blosc.SHUFFLE)
+_COMPRESSOR = numcodecs.Zstd(level=1, checksum=True)  # so that a damaged chunk is noticed
 
 
 class Entry(NamedTuple):
@@ -30,8 +30,14 @@ def open_group(path: Path, mode: Any) -> Any:
     return zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
 
 
+def open_array(group: Any, name: str) -> Any:
+    """With no fill value, a chunk that is not there would read as zeros."""
+    array = group[name]
+    return array.with_config({"write_empty_chunks": array.metadata.fill_value is None})
+
+
 def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
-    """An empty store, in format 2: xarray opens that with no warning."""
+    """An empty store, in Zarr's format 2: xarray opens that with no warning."""
     group = open_group(path, "w")
     group.create_group(CHECKPOINTS)
     labels = {name: (rule.units, rule.meaning) for name, rule in rules.items()} | COORDINATES
@@ -42,38 +48,40 @@ def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
         return group.create_array(name, attributes=attributes, compressors=_COMPRESSOR, **options)
 
     scalars = [key for key in layout.axes if key not in layout.dims]
-    axes = {key: np.array(values) for key, values in layout.axes.items()}
-    for name, values in (axes | layout.further_coordinates()).items():
-        values, dims = (values.reshape(()), []) if name in scalars else (values, [name])
+    for name, values in layout.coordinates().items():
+        dims = [] if name in scalars else [name]
         shape, always = values.shape, {"write_empty_chunks": True}
         options = {"shape": shape, "chunks": shape, "dtype": values.dtype, "config": always}
         add(name, dims, labels[name], fill_value=None, **options)[...] = values
 
     for name in layout.names:
         variable = VARIABLES[name]
-        # xarray reads a fill value as "missing", so whole numbers and text have none.
-        real = np.dtype(variable.dtype).kind in "fc"
+        real = variable.has_fill_value
         array = add(
             name,
             [*layout.dims, *variable.dims],
             (variable.units, variable.long_name),
             shape=layout.on_disk(layout.shape) + layout.further_sizes(name),
             chunks=layout.on_disk(layout.grid_chunks(name)) + layout.further_chunks(name),
-            dtype=variable.dtype,
+            dtype=layout.dtypes[name],
             fill_value=blank(name) if real else None,
             attributes={"coordinates": " ".join(scalars)} if scalars else {},
             config={"write_empty_chunks": not real},
         )
-        if not real:
-            array[...] = blank(name)
+        for region in () if real else layout.regions(name):
+            array[layout.on_disk(region)] = blank(name)
     return group
 
 
 def copy_all(old_group: Any, old: Layout, new_group: Any, new: Layout) -> None:
     """Copy every cell to its place in a larger layout, one new chunk at a time."""
     places = [np.searchsorted(new.axes[key], values) for key, values in old.axes.items()]
-    for name in new.names:
-        source, target, sizes = old_group[name], new_group[name], new.further_sizes(name)
+    for name in old.names:
+        source, target, sizes = (
+            old_group[name],
+            open_array(new_group, name),
+            new.further_sizes(name),
+        )
         for region in new.regions(name):
             pairs = list(zip(places, region, strict=True))
             taken = [slice(*np.searchsorted(at, (part.start, part.stop))) for at, part in pairs]

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from workflow.store.schema import CHECKPOINTS
-from workflow.tasks import Outcome
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS runs (name TEXT PRIMARY KEY, blocks INT, progress REAL, seconds REAL);
@@ -19,6 +18,23 @@ CREATE TABLE IF NOT EXISTS endings (
     name TEXT PRIMARY KEY, place TEXT, failure TEXT, histograms BLOB
 );
 """
+
+
+class Outcome(NamedTuple):
+    """One segment of one run, as a worker hands it in."""
+
+    state: bytes | None = None
+    averages: bytes | None = None
+    new_blocks: int = 0
+    progress: float = 0.0
+    seconds: float = 0.0
+    histograms: bytes | None = None  # once the run has all its blocks
+    failure: str = ""
+    broke_down: bool = False  # the walk itself failed, not the machine
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.failure or self.histograms)
 
 
 class Checkpoint(NamedTuple):

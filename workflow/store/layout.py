@@ -1,6 +1,7 @@
 """The shape of one store: its axes, the sizes of its further dimensions, and its chunks."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.parameters import canonical
-from cdmc.statistics import Array
+from cdmc.runs.plan import Run
 from workflow.spec.keys import MAX_RUNS
 from workflow.spec.model import Spec
-from workflow.store.schema import ALWAYS_DIMENSIONS, VARIABLES
+from workflow.store.schema import ALWAYS_DIMENSIONS, RECORD_BYTES, VARIABLES
 
 MAX_BYTES = 10**12
 _CHUNK_BYTES = 2**21
@@ -25,7 +27,8 @@ class Layout:
     """Grid-shaped arrays in memory have one axis for each of `axes`, also for single values."""
 
     axes: dict[str, tuple[float, ...]]
-    names: tuple[str, ...]  # of the variables
+    always_dimensions: tuple[str, ...]
+    dtypes: dict[str, str]  # of the variables, by name
     blocks: int
     bins: int
     bin_width: float
@@ -34,15 +37,14 @@ class Layout:
     @classmethod
     def of(cls, spec: Spec) -> "Layout":
         first = spec.largest_runs[0]
-        release, several = first.settings.release_time > 0, first.system.particles > 1
-        present = {"pair_density": several, "wave_function": release and not several}
+        values = {key: values[0] for key, values in spec.axes.items()}
+        # Room for any point: each number may grow to its full length, and facts may be added.
+        longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 250
+        dtypes = {name: VARIABLES[name].dtype for name in variables_of(first)}
         return cls(
             axes=spec.axes,
-            names=tuple(
-                name
-                for name, variable in VARIABLES.items()
-                if present.get(name, release or "release" not in variable.dims)
-            ),
+            always_dimensions=(*spec.kind.always_dimensions, *ALWAYS_DIMENSIONS),
+            dtypes=dtypes | {"run": f"|S{RECORD_BYTES * math.ceil(longest / RECORD_BYTES)}"},
             blocks=spec.blocks,
             bins=max(run.bins for run in spec.largest_runs),
             bin_width=first.settings.bin_width,
@@ -54,11 +56,24 @@ class Layout:
         stored = self.as_stored(old)
         axes = {k: tuple(sorted({*values, *stored.axes[k]})) for k, values in self.axes.items()}
         blocks, bins = max(self.blocks, stored.blocks), max(self.bins, stored.bins)
-        return replace(self, axes=axes, blocks=blocks, bins=bins)
+        return replace(
+            self, axes=axes, dtypes=self.dtypes | stored.dtypes, blocks=blocks, bins=bins
+        )
 
     def as_stored(self, group: Any) -> "Layout":
-        axes = {key: tuple(np.ravel(group[key][...]).tolist()) for key in self.axes}
-        return replace(self, axes=axes, blocks=group["block"].shape[0], bins=group["r"].shape[0])
+        axes = stored_axes(group)
+        return replace(
+            self,
+            axes={key: tuple(axes[key]) for key in self.axes},
+            dtypes={n: group[n].dtype.str for n in self.dtypes if n in group},
+            blocks=group["block"].shape[0],
+            bins=group["r"].shape[0],
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """Of the variables, in the order of writing."""
+        return list(self.dtypes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,7 +81,9 @@ class Layout:
 
     @property
     def dims(self) -> list[str]:
-        return [k for k, values in self.axes.items() if k in ALWAYS_DIMENSIONS or len(values) > 1]
+        return [
+            k for k, values in self.axes.items() if k in self.always_dimensions or len(values) > 1
+        ]
 
     def on_disk(self, per_axis: Any) -> tuple[Any, ...]:
         """Drop the entries of the axes that are stored as scalar coordinates."""
@@ -80,7 +97,7 @@ class Layout:
         sizes = {"block": self.blocks, "release": len(self.release_times), "r": self.bins}
         return tuple(sizes.get(dim, 2 * self.bins) for dim in VARIABLES[name].dims)
 
-    def further_coordinates(self) -> dict[str, Array]:
+    def coordinates(self) -> dict[str, Array]:
         def centres(start: int, stop: int) -> Array:
             return np.array([canonical((k + 0.5) * self.bin_width) for k in range(start, stop)])
 
@@ -93,14 +110,17 @@ class Layout:
             "x": centres(-self.bins, self.bins),
         }
         used = {dim for name in self.names for dim in VARIABLES[name].dims}
-        return {dim: values for dim, values in everything.items() if dim in used}
+        grid = {k: np.array(v if k in self.dims else v[0]) for k, v in self.axes.items()}
+        return grid | {dim: values for dim, values in everything.items() if dim in used}
 
     def further_chunks(self, name: str) -> tuple[int, ...]:
         return tuple(min(size, _CHUNK_BLOCKS) for size in self.further_sizes(name))
 
     def grid_chunks(self, name: str) -> tuple[int, ...]:
         """Many neighbouring runs share a chunk: a write costs much the same whatever its size."""
-        room = min(_CHUNK_BYTES // (_itemsize(name) * math.prod(self.further_chunks(name))), 4096)
+        room = min(
+            _CHUNK_BYTES // (self._itemsize(name) * math.prod(self.further_chunks(name))), 4096
+        )
         chunks = []
         for size in reversed(self.shape):
             chunks.append(max(1, min(size, room)))
@@ -117,7 +137,9 @@ class Layout:
     @property
     def nbytes(self) -> int:
         """Before compression, and without the checkpoints."""
-        per_run = sum(_itemsize(name) * math.prod(self.further_sizes(name)) for name in self.names)
+        per_run = sum(
+            self._itemsize(name) * math.prod(self.further_sizes(name)) for name in self.names
+        )
         return math.prod(self.shape) * per_run
 
     def check_size(self, checkpoint_bytes: int = 0) -> None:
@@ -132,9 +154,32 @@ class Layout:
                 "runs or walkers, fewer and longer blocks (block_time), or a larger bin_width."
             )
 
+    def _itemsize(self, name: str) -> int:
+        return np.dtype(self.dtypes[name]).itemsize
 
-def _itemsize(name: str) -> int:
-    return np.dtype(VARIABLES[name].dtype).itemsize
+
+def variables_of(run: Run) -> list[str]:
+    released = run.settings.release_time > 0
+    binned = ("density", "pair_density", "wave_function")
+    return [
+        name
+        for name, variable in VARIABLES.items()
+        if (
+            name in run.histograms if name in binned else released or "release" not in variable.dims
+        )
+    ]
+
+
+def stored_axes(group: Any) -> dict[str, list[float]]:
+    """The grid's axes. They are an attribute too, so that a lost coordinate can be restored."""
+    if "axes" in group.attrs:
+        return dict(json.loads(group.attrs["axes"]))
+    # Format 1: an axis that is no longer than the latest spec's is that one.
+    spec = json.loads(group.attrs["spec"])
+    return {
+        key: values if len(values) == group[key].size else np.ravel(group[key][...]).tolist()
+        for key, values in (spec["grid"] | {"replica": [*range(group["replica"].size)]}).items()
+    }
 
 
 def padded(values: Array, name: str, sizes: tuple[int, ...]) -> Array:
@@ -157,4 +202,4 @@ def padded(values: Array, name: str, sizes: tuple[int, ...]) -> Array:
 def blank(name: str) -> Any:
     """What a cell holds until its run is stored."""
     kind = np.dtype(VARIABLES[name].dtype).kind
-    return {"c": complex(math.nan, math.nan), "f": math.nan, "i": 0, "U": ""}[kind]
+    return {"c": complex(math.nan, math.nan), "f": math.nan, "i": 0, "U": "", "S": b""}[kind]

@@ -1,10 +1,12 @@
 """What a store records about how it was made, and whether a spec may add to it."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import cdmc
 from cdmc.errors import InputError
@@ -14,7 +16,8 @@ from workflow.store.schema import FORMAT_VERSION
 _LIBRARIES = ("numpy", "numba", "dask", "xarray", "zarr")
 
 
-def describe(spec: Spec, particles: Iterable[float]) -> dict[str, Any]:
+def describe(spec: Spec, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes of a store that had `stored`, once `spec` has been run in it."""
     versions = {"cdmc-sweep": cdmc.__version__} | {name: version(name) for name in _LIBRARIES}
     found = {
         "format_version": FORMAT_VERSION,
@@ -24,9 +27,31 @@ def describe(spec: Spec, particles: Iterable[float]) -> dict[str, Any]:
     if spec.functions:
         found["custom_source"] = spec.functions.source
         found["custom_functions"] = " ".join(spec.functions.functions)
-        prints = {int(n): spec.functions.fingerprint(int(n)) for n in particles}
+        prints = json.loads(stored.get("custom_fingerprints", "{}"))
+        for particles in sorted({run.system.particles for run in spec.largest_runs}):
+            prints[str(particles)] = spec.functions.fingerprint(particles)
         found["custom_fingerprints"] = json.dumps(prints)
     return found
+
+
+def changed_defaults(stored: Mapping[str, Any], spec: Spec) -> str:
+    """A note on the keys that the spec leaves out, and whose defaults are not the store's."""
+    old, new = (d["grid"] | d["run"] for d in (json.loads(stored["spec"]), spec.as_dict()))
+
+    def shown(value: Any) -> str:
+        return "none" if value is None else ",".join(f"{v:g}" for v in np.ravel(value))
+
+    changes = [
+        f"{key} = {shown(new[key])} (the store has {shown(old[key])})"
+        for key in new
+        if key not in {*spec.given, *spec.shared} and old.get(key, new[key]) != new[key]
+    ]
+    if not changes:
+        return ""
+    return (
+        f"Keys that were left out take their defaults: {', '.join(changes)}. "
+        "To start from the store's latest spec, use --extend."
+    )
 
 
 def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None:

@@ -3,20 +3,21 @@
 import json
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import xarray as xr
+import zarr
 
 from cdmc.errors import InputError
-from workflow.store import paths
-from workflow.store.schema import FORMAT_VERSION, UNDER_WAY
+from workflow.store import damage, format1, paths
+from workflow.store.schema import CHECKPOINTS, FORMAT_VERSION, UNDER_WAY
 
 T = TypeVar("T")
 
 # Others, such as pickle, could run code.
-_SAFE_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "shuffle"}
+_SAFE_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "shuffle", "vlen-utf8", "vlen-bytes"}
 
 
 def attributes(store: Path) -> dict[str, Any]:
@@ -49,22 +50,39 @@ def attributes(store: Path) -> dict[str, Any]:
     return found
 
 
+def is_sweeps_own(store: Path) -> bool:
+    """Was it written by a sweep, rather than saved from xarray?"""
+    return f"{CHECKPOINTS}/.zgroup" in json.loads((store / ".zmetadata").read_bytes())["metadata"]
+
+
+def damaged_chunks(store: Path, read: bool, skip: Iterable[str] = ()) -> list[damage.Chunk]:
+    attributes(store)
+    if not is_sweeps_own(store):
+        return []
+    return damage.find(store, zarr.open_consolidated(store, mode="r", zarr_format=2), read, skip)
+
+
 def open_store(store: Path) -> xr.Dataset:
     attributes(store)
     dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2)
     # The writer stores these last. Reading them first means that they vouch for all the rest.
     for name in ("status", "blocks_done"):
+        if name not in dataset:
+            raise InputError(f"{store} has no `{name}`. Save the selection with all its variables.")
         dataset[name].load()
     return dataset
 
 
-def read(path: str | os.PathLike[str], use: Callable[[xr.Dataset], T]) -> T:
-    """`use` the store's Dataset, and again if the store was swapped for a larger one meanwhile."""
+def read(path: str | os.PathLike[str], use: Callable[[xr.Dataset], T], thorough: bool = False) -> T:
+    """`use` the store's Dataset, and again if the store was swapped for a larger one meanwhile.
+
+    Damage is an InputError: in any chunk if `thorough`, and otherwise in what `use` may read.
+    """
     store = Path(path).resolve()
     while True:
         before = _identity(store)
         try:
-            result = use(open_store(paths.current(store)))
+            result = _use_whole(paths.current(store), use, thorough)
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             if _identity(store) == before:
                 if isinstance(error, InputError):
@@ -77,6 +95,19 @@ def read(path: str | os.PathLike[str], use: Callable[[xr.Dataset], T]) -> T:
             if _identity(store) == before:
                 return result
         time.sleep(0.1)
+
+
+def _use_whole(store: Path, use: Callable[[xr.Dataset], T], thorough: bool) -> T:
+    maps = () if thorough else ("density", "wave_function")
+    damage.refuse(store, damaged_chunks(store, read=thorough, skip=maps))
+    try:
+        dataset = open_store(store)
+        if format1.lacks_records(dataset):
+            dataset = format1.with_records(dataset, untouched=is_sweeps_own(store))
+        return use(dataset)
+    except damage.UNREADABLE:
+        damage.refuse(store, damaged_chunks(store, read=True))
+        raise
 
 
 def under_way(path: str | os.PathLike[str]) -> dict[str, float]:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from cdmc.parameters import ENERGY, LENGTH, TIME
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NOT_RUN, DONE, FAILED = 0, 1, 2
-ALWAYS_DIMENSIONS = ("m", "alpha", "beta", "gamma", "tau", "replica")
+ALWAYS_DIMENSIONS = ("tau", "replica")  # and those that the system names
 CHECKPOINTS = "checkpoints"
 UNDER_WAY = f"{CHECKPOINTS}/under_way.json"  # for `cdmc status`, which must not open the journal
 MESSAGE_LENGTH = 240  # fixed, since xarray's `where` fails on text of variable length
+RECORD_BYTES = 1024  # a store whose records are longer takes a multiple
 
 
 class Variable(NamedTuple):
@@ -17,6 +18,11 @@ class Variable(NamedTuple):
     dtype: str
     units: str
     long_name: str
+
+    @property
+    def has_fill_value(self) -> bool:
+        """xarray reads one as "missing", and netCDF takes no complex one, so only reals have it."""
+        return self.dtype.startswith("<f")
 
 
 _BLOCK, _RELEASE, _PLANE = ("block",), ("block", "release"), ("y", "x")
@@ -48,6 +54,9 @@ VARIABLES = {
     "exact_energy": Variable((), "<f8", ENERGY, "closed-form energy of the undeformed state"),
     "seconds": Variable((), "<f8", "s", "computing time"),
     "message": Variable((), f"<U{MESSAGE_LENGTH}", "1", "why the run failed"),
+    "run": Variable(
+        (), f"|S{RECORD_BYTES}", "1", "which run this is, and its system's facts: JSON"
+    ),
     "blocks_wanted": Variable((), "<i4", "1", "blocks asked for; 0 if no spec listed the run"),
     # Written last, in this order: together they vouch for everything above.
     "blocks_done": Variable((), "<i4", "1", "blocks stored"),
@@ -64,11 +73,17 @@ COORDINATES = {
     "y": (LENGTH, "y (bin centre)"),
 }
 
+FURTHER_DIMS = {dim for variable in VARIABLES.values() for dim in variable.dims}
+
 # A custom function's argument becomes a coordinate and a JSON key, so it cannot be one of these.
-_RESULT_NAMES = """
+# The list may not grow: an argument that one release accepted keeps its meaning.
+RESERVED_NAMES = """
+energy energy_fixed_phase weight energy_half_window weight_half_window variance acceptance
+mean_phase population clipped radius release_energy release_weight release_norm radial_density
+pair_density density wave_function outside edge exact_energy seconds message blocks_wanted
+blocks_done status replica block release r r_pair x y
 error energy_imag error_imag flag flags fit order slope curvature chi2 dof p_value covariance power
 power_2 autocorrelation_time inefficiency runs block_size released_energy released_error
 released_time energy_infinite_walkers error_infinite_walkers target_met estimator units mixed
 modulus probability exact_modulus exact_probability ring_radius ring_width usable checkpoints
-"""
-RESERVED_NAMES = {*VARIABLES, *COORDINATES, *_RESULT_NAMES.split()}
+""".split()  # noqa: SIM905

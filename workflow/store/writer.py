@@ -14,46 +14,24 @@ from typing import Any
 import numpy as np
 import zarr
 
+from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.segment import join_blocks
-from cdmc.state import from_bytes
-from cdmc.statistics import Array
+from cdmc.runs.segments import join_blocks
+from cdmc.runs.state import from_bytes
 from workflow.spec.model import Spec
-from workflow.store import arrays, paths, provenance, reader
-from workflow.store.journal import Journal
-from workflow.store.layout import Layout
+from workflow.store import arrays, damage, paths, provenance, reader
+from workflow.store.admission import holds_something, planned_layout, refuse_foreign_runs
+from workflow.store.journal import Journal, Outcome
+from workflow.store.layout import Layout, blank
 from workflow.store.schema import CHECKPOINTS, DONE, FAILED, MESSAGE_LENGTH, NOT_RUN, UNDER_WAY
-from workflow.tasks import Outcome
 
 _BATCH_BYTES = 2**26
-
-
-def planned_layout(store: Path, spec: Spec) -> Layout:
-    """The layout that the store will have. Raises if the spec cannot go there; writes nothing."""
-    layout, place = Layout.of(spec), paths.current(store)
-    if holds_something(place):
-        provenance.check_compatible(store, reader.attributes(place), spec)
-        try:
-            layout = layout.including(arrays.open_group(place, "r"))
-        except (KeyError, ValueError, RuntimeError) as error:
-            raise InputError(f"{store} is damaged ({error}). Restore it, or use another.") from None
-    layout.check_size(checkpoint_bytes(spec))
-    return layout
-
-
-def checkpoint_bytes(spec: Spec) -> int:
-    walkers = sum(spec.grid["walkers"]) / len(spec.grid["walkers"])
-    sizes = [(16 * r.system.particles + 8) * walkers + 20 * r.bins**2 for r in spec.largest_runs]
-    return int(spec.run_count * sum(sizes) / len(sizes))
-
-
-def holds_something(path: Path) -> bool:
-    return path.exists() and not (path.is_dir() and not any(path.iterdir()))
+_LABELLED_TOGETHER = 10**4
 
 
 @contextmanager
-def open_writer(store: Path, spec: Spec) -> Iterator["Writer"]:
-    """Create, resume or grow the store, and hold its lock."""
+def open_writer(store: Path, spec: Spec, heal: bool = False) -> Iterator["Writer"]:
+    """Create, resume or grow the store, and hold its lock. `heal` clears damaged chunks."""
     try:
         if not paths.draft(store).exists():  # else another writer may be swapping: ask the lock
             planned_layout(store, spec)
@@ -61,11 +39,15 @@ def open_writer(store: Path, spec: Spec) -> Iterator["Writer"]:
         with paths.writer_lock(store):
             layout = planned_layout(store, spec)
             paths.recover(store)
-            writer = Writer(store, spec, layout)
+            writer = Writer(store, spec, layout, heal)
             try:
                 yield writer
             finally:
                 writer.journal.close()
+    except (RuntimeError, ValueError) as error:  # a codec's, if a chunk is damaged
+        if not isinstance(error, InputError) and holds_something(store):
+            damage.refuse(store, reader.damaged_chunks(store, read=True))
+        raise
     except (OSError, sqlite3.Error) as error:
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
             raise InputError(
@@ -80,7 +62,7 @@ def open_writer(store: Path, spec: Spec) -> Iterator["Writer"]:
 
 
 class Writer:
-    def __init__(self, store: Path, spec: Spec, layout: Layout) -> None:
+    def __init__(self, store: Path, spec: Spec, layout: Layout, heal: bool) -> None:
         self.path, self.spec = store, spec
         if not holds_something(store):
             self._rebuild(layout, old=None)
@@ -88,8 +70,13 @@ class Writer:
         for leftover in store.rglob("*.partial"):
             leftover.unlink()
         self._open(layout)
+        chunks = damage.find(store, self.group, read=heal)
+        if not heal:
+            damage.refuse(store, chunks)
+        self._clear(chunks)
+        refuse_foreign_runs(store, self.group, self.layout, spec)
         self.publish()
-        if self.layout != layout:
+        if self.layout != layout:  # which is also how an older format is migrated
             self._rebuild(layout, old=self.layout)
         elif json.loads(self.group.attrs["spec"]) != spec.as_dict():
             self._describe(self.group, store, layout)
@@ -97,15 +84,13 @@ class Writer:
     def _open(self, like: Layout) -> None:
         self.group = arrays.open_group(self.path, "r+")
         self.layout = like.as_stored(self.group)
-        always = {"status", "message", "blocks_done", "blocks_wanted"}  # these have no fill value
-        self._arrays = {
-            name: self.group[name].with_config({"write_empty_chunks": name in always})
-            for name in self.layout.names
-        }
+        self._arrays = {name: arrays.open_array(self.group, name) for name in self.layout.names}
         self.journal = Journal(self.path)
 
     def _describe(self, group: Any, place: Path, layout: Layout) -> None:
-        group.update_attributes(provenance.describe(self.spec, layout.axes.get("particles", [1])))
+        group.require_group(CHECKPOINTS)
+        axes = {"axes": json.dumps(layout.axes)}
+        group.update_attributes(provenance.describe(self.spec, group.attrs) | axes)
         with warnings.catch_warnings():  # about the journal, and any files of the user's
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
             zarr.consolidate_metadata(place, zarr_format=2)
@@ -119,6 +104,9 @@ class Writer:
                 self.journal.close()
                 self._carry_over(group, draft)
                 arrays.copy_all(self.group, old, group, layout)
+                if "run" not in old.names:
+                    asked = np.reshape(group["blocks_wanted"][...], layout.shape) > 0
+                    self._label(group, layout, asked)
             self._describe(group, draft, layout)
             paths.swap_in_draft(self.path)
         finally:
@@ -163,23 +151,62 @@ class Writer:
             larger = replace(self.layout, blocks=int(wanted.max()))
             larger.check_size()
             self._rebuild(larger, old=self.layout)
-        noted, exact = self.grid("blocks_wanted"), self.grid("exact_energy")
-        if not np.any((wanted > 0) & (wanted != noted)):
-            return
-        for cell in np.argwhere((wanted > 0) & (noted == 0)):
-            exact[tuple(cell)] = self.spec.system_at(
-                self.layout.values_at(tuple(cell))
-            ).exact_energy
-        for name, values in (
-            ("exact_energy", exact),
-            ("blocks_wanted", np.where(wanted, wanted, noted)),
-        ):
-            self._arrays[name][...] = values.reshape(self._arrays[name].shape)
+        noted = self.grid("blocks_wanted")
+        if np.any((wanted > 0) & (wanted != noted)):
+            self._label(self.group, self.layout, (wanted > 0) & (noted == 0))
+            self._set("blocks_wanted", np.where(wanted, wanted, noted))
 
-    def discard(self, cells: Array) -> None:
-        """Mark runs as not run, so that they start afresh."""
-        status = self._arrays["status"]
-        status[...] = np.where(cells, NOT_RUN, self.grid("status")).reshape(status.shape)
+    def _label(self, group: Any, layout: Layout, cells: Array) -> None:
+        """Write what is known of these runs before they start."""
+        for batch in np.array_split(np.argwhere(cells), 1 + cells.sum() // _LABELLED_TOGETHER):
+            entries, records = [], {}
+            for cell in map(tuple, batch.tolist()):
+                at = layout.values_at(cell)
+                if cell[:-2] not in records:
+                    records[cell[:-2]] = self.spec.record_at(at)
+                record = records[cell[:-2]]
+                text, exact = record.text(at["tau"], int(at["replica"])), record.facts.exact_energy
+                values = {"run": text, "exact_energy": math.nan if exact is None else exact}
+                entries.append(arrays.Entry(cell, 0, values))
+            for name in ("run", "exact_energy"):
+                arrays.write(arrays.open_array(group, name), name, layout, entries)
+
+    def _set(self, name: str, values: Array) -> None:
+        self._arrays[name][...] = values.reshape(self._arrays[name].shape)
+
+    def _clear(self, chunks: list[damage.Chunk]) -> None:
+        """Restore coordinates, and empty the other chunks so that their runs are computed again."""
+        coordinates, layout = self.layout.coordinates(), self.layout
+        for chunk in [chunk for chunk in chunks if chunk.array in coordinates]:
+            (self.path / str(chunk)).unlink(missing_ok=True)
+            arrays.open_array(self.group, chunk.array)[...] = coordinates[chunk.array]
+            chunks.remove(chunk)
+        if not chunks:
+            return
+        status, done, wanted = (
+            damage.or_zeros(self._arrays[name])
+            for name in ("status", "blocks_done", "blocks_wanted")
+        )
+        hit = np.zeros(status.shape, bool)
+        for chunk in chunks:
+            hit[chunk.region[: hit.ndim]] = True
+        # The bookkeeping first: if this is cut short, the rest is found again.
+        self._set("status", np.where(hit, NOT_RUN, status))
+        self._set("blocks_wanted", wanted := np.maximum(wanted, done))
+        self._set("blocks_done", np.where(hit, wanted, done))
+        for chunk in chunks:
+            if chunk.array not in ("status", "blocks_done", "blocks_wanted"):
+                (self.path / str(chunk)).unlink(missing_ok=True)
+                self._arrays[chunk.array][chunk.region] = blank(chunk.array)
+        for cell in np.argwhere((hit & (wanted > 0)).reshape(layout.shape)).tolist():
+            self.journal.forget(self.spec.run_at(layout.values_at(tuple(cell))).name)
+        if "run" in layout.names:
+            self._label(self.group, layout, (hit & (wanted > 0)).reshape(layout.shape))
+
+    def cleared(self) -> Array:
+        """For each run that was lost with a chunk, the blocks that it needs again."""
+        lost = (self.grid("status") == NOT_RUN) & (self.grid("blocks_done") > 0)
+        return np.where(lost, self.grid("blocks_wanted"), 0)
 
     def record(self, name: str, cell: arrays.Cell, outcome: Outcome) -> None:
         self.journal.record(name, json.dumps(self.layout.values_at(cell)), outcome)

@@ -2,23 +2,25 @@
 
 import numpy as np
 
+from cdmc.arrays import Array, Arrays
 from cdmc.errors import RunError
 from cdmc.kernel import random
-from cdmc.kernel.lanes import LANES
-from cdmc.kernel.layout import ENERGY, PHASE, SUMS, WEIGHT, Array, empty_packs, pack_count, row_of
+from cdmc.kernel.layout import ENERGY, PHASE, WEIGHT, empty_packs, pack_count, row_of
 from cdmc.kernel.literal_step import literal_steps
+from cdmc.kernel.records import Sums
 from cdmc.kernel.terms import evaluate_all
 from cdmc.kernel.walk import advance_walk
-from cdmc.observables import block_averages
-from cdmc.production import Production
-from cdmc.run_plan import Run
-from cdmc.state import Arrays, random_numbers
+from cdmc.runs.averages import block_averages
+from cdmc.runs.plan import Run
+from cdmc.runs.state import random_numbers
+from cdmc.runs.workspace import Workspace
+from cdmc.vector.lanes import LANES
 
 MOST_GROWTH = 20  # a population this many times its start has exploded
 _ADVICE = "Use method = 'cdmc', whose population is fixed."
 
 
-class Literal(Production):
+class Literal(Workspace):
     """The state's `walkers` are those that the next block starts from; `alive` are walking now."""
 
     def __init__(self, run: Run, state: Arrays) -> None:
@@ -31,27 +33,25 @@ class Literal(Production):
             self._start()
 
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
-        state, clock, settings = self.state, self.clock[0], self.run.settings
+        state, clock, settings = self.state, self.clock, self.run.settings
         picks = np.array(
             [
-                random_numbers(self.run, random.REFILL, 2 * clock["block"] + k, settings.walkers)[
-                    2, 0
-                ]
+                random_numbers(self.run, random.REFILL, 2 * clock.block + k, settings.walkers)[2, 0]
                 for k in (0, 1)
             ]
         )
-        steps = min(ticks, settings.steps_per_block - clock["tick"])
+        steps = min(ticks, settings.steps_per_block - clock.tick)
         populations = self.alive, self.spare, self.walk.packs, picks, state["population"]
-        literal_steps(self.walk, *populations, self.plan, self.clock, state["sums"], steps)
+        literal_steps(self.walk, *populations, self.plan, self.clocks, state["sums"], steps)
 
-        size, where = state["population"][0], f"in block {clock['block']}"
+        size, where = state["population"][0], f"in block {clock.block}"
         if size == 0:
             raise RunError(f"The population died out {where}. {_ADVICE}")
         if not size <= len(self.alive) * LANES:
             growth = f"from {settings.walkers} to {size:.3g}"
             raise RunError(f"The population exploded {where}, {growth}. {_ADVICE}")
-        ended = clock["tick"] == settings.steps_per_block
-        return self._end_block() if ended else self._averages(np.zeros(0, SUMS))
+        ended = clock.tick == settings.steps_per_block
+        return self._end_block() if ended else self._averages(Sums.zeros(0))
 
     def save(self) -> Arrays:
         present = np.count_nonzero(self.alive[:, WEIGHT])
@@ -62,7 +62,7 @@ class Literal(Production):
     def _start(self) -> None:
         """Step 1."""
         walkers = self.run.settings.walkers
-        advance_walk(self.walk, self.plan, self.clock, np.zeros(0, SUMS), self.clock["settling"][0])
+        advance_walk(self.walk, self.plan, self.clocks, Sums.zeros(0), self.clock.settling)
         self.walk.packs[:, PHASE] = 0
         energy = row_of(self.walk.packs, ENERGY)[:walkers]
         self._begin_block(energy[0] + np.mean(energy - energy[0]))
@@ -71,13 +71,15 @@ class Literal(Production):
         """Step 10: the walkers that the last block set aside."""
         self._place(self.walk.packs[:, self.rows])
         self.state["population"] = np.array([self.run.settings.walkers, 0.0])
-        self.state["sums"][:], self.clock["tick"] = 0, 0
-        self.clock["trial_energy"] = self.state["sums"]["origin"] = trial_energy
+        self.state["sums"][:], self.clock.tick = 0, 0
+        self.clock.trial_energy = self.state["sums"]["origin"] = trial_energy
 
     def _place(self, essentials: Array) -> None:
         self.alive[:, WEIGHT] = 0
         self.alive[: len(essentials), self.rows] = essentials
-        evaluate_all(self.walk.trial, self.alive[: len(essentials)], self.run.system.particles)
+        evaluate_all(
+            self.walk.trial.terms, self.alive[: len(essentials)], self.run.system.particles
+        )
 
     def _averages(self, sums: Array) -> Arrays:
         steps, averages = self.run.settings.steps_per_block, block_averages(self.run, sums)
@@ -95,6 +97,6 @@ class Literal(Production):
         weight = np.broadcast_to(self.walk.packs[:, :1], x.shape)
         self.state["sums"]["radius"] = np.average(np.hypot(x, y), weights=weight)
         averages = self._averages(self.state["sums"])
-        self._begin_block((self.clock["trial_energy"][0] + averages["energy"][0].real) / 2)
-        self.clock["block"] += 1
+        self._begin_block((self.clock.trial_energy + averages["energy"][0].real) / 2)
+        self.clock.block += 1
         return averages

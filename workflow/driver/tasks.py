@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import cdmc
 from cdmc.errors import InputError
-from cdmc.kernel.jit import SOURCE_DIGEST
-from cdmc.observables import histograms
-from cdmc.run_plan import Run
-from cdmc.segment import advance
-from cdmc.state import from_bytes, to_bytes
+from cdmc.runs.averages import histograms
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance
+from cdmc.runs.state import from_bytes, to_bytes
+from cdmc.vector.jit import SOURCE_DIGEST
+from workflow.store.journal import Outcome
 
 # Sweeps that were interrupted. Workers in the driver's own process see this and hand in early.
 stopping: set[str] = set()
@@ -21,23 +22,6 @@ class Job(NamedTuple):
     run: Run
     state: bytes | None
     blocks: int  # the total to reach
-
-
-class Outcome(NamedTuple):
-    """One segment of one run, ready for the journal."""
-
-    state: bytes | None = None
-    averages: bytes | None = None
-    new_blocks: int = 0
-    progress: float = 0.0
-    seconds: float = 0.0
-    histograms: bytes | None = None  # once the run has all its blocks
-    failure: str = ""
-    broke_down: bool = False  # the walk itself failed, not the machine
-
-    @property
-    def ended(self) -> bool:
-        return bool(self.failure or self.histograms)
 
 
 def engine_version() -> str:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cdmc.run_plan import Run
-from cdmc.segment import advance
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance
+from workflow.driver.tasks import load_kernel
 from workflow.spec import Spec
 from workflow.store import arrays, paths
+from workflow.store.admission import checkpoint_bytes, holds_something, planned_layout
 from workflow.store.schema import DONE, FAILED
-from workflow.store.writer import checkpoint_bytes, holds_something, planned_layout
-from workflow.tasks import load_kernel
 
 
 def estimate(spec: Spec, store: Path) -> str:

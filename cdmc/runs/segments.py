@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdmc.arrays import Array, Arrays
 from cdmc.errors import RunError
-from cdmc.kernel.layout import Array
-from cdmc.literal import Literal
-from cdmc.production import Production
-from cdmc.run_plan import Run
-from cdmc.state import Arrays, initial_state
+from cdmc.runs.literal import Literal
+from cdmc.runs.plan import Run
+from cdmc.runs.production import Production
+from cdmc.runs.state import initial_state
 
 _SLICE_SECONDS = 0.1  # how long the kernel runs between two looks at `keep_going`
 
@@ -33,10 +33,10 @@ def advance(
     """Go on from `state` (None to begin) until `blocks` have ended or `keep_going` says no."""
     state = initial_state(run) if state is None else {k: v.copy() for k, v in state.items()}
     walk = (Literal if run.settings.method == "literal" else Production)(run, state)
-    clock, ticks_per_block = state["clock"][0], run.settings.ticks_per_block
+    clock, ticks_per_block = walk.clock, run.settings.ticks_per_block
     ticks = slice_ticks or 3 + int(_SLICE_SECONDS / run.seconds_per_block * ticks_per_block)
 
-    parts, ended, failure = [], int(clock["block"]), ""
+    parts, ended, failure = [], int(clock.block), ""
     while ended < blocks:
         try:
             averages = walk.advance(ticks, blocks - ended)
@@ -46,14 +46,14 @@ def advance(
         sound = _count_finite(averages)
         parts.append({name: values[:sound] for name, values in averages.items()})
         ended += sound
-        if ended < clock["block"]:
+        if ended < clock.block:
             failure = (
                 f"The energy or the weights stopped being finite in block {ended}. Check that the "
                 "trial function and the potential are defined everywhere, or lower tau."
             )
         if failure or not keep_going():
             break
-    progress = ended + clock["tick"] / ticks_per_block
+    progress = ended + clock.tick / ticks_per_block
     return Segment(walk.save(), join_blocks(parts), ended, float(progress), failure)
 
 

@@ -8,6 +8,18 @@ from cdmc.parameters import LENGTH, TIME, Checked, Parameter, canonical, paramet
 
 BLOCKS = Parameter(100, "blocks in total, warm-up included", whole=True, least=1, most=10**7)
 MAX_STEPS = 10**10
+CORRECTION_TIME = 6.0  # the window of the population-bias correction, in units of 1/Ω
+
+
+def release_times(length: float) -> list[float]:
+    """When E(t) is stored: at most ten round steps from 0, and the end."""
+    if not length:
+        return []
+    decade = 10.0 ** math.floor(math.log10(length) - 1)
+    spacing = next(s * decade for s in (1, 2.5, 5, 10) if canonical(length / (s * decade)) <= 10)
+    return [canonical(k * spacing) for k in range(math.ceil(canonical(length / spacing)))] + [
+        length
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,15 +67,7 @@ class Settings(Checked):
 
     @property
     def release_times(self) -> list[float]:
-        """When E(t) is stored: at most ten round steps from 0, and the end."""
-        if not self.release_time:
-            return []
-        decade = 10.0 ** math.floor(math.log10(self.release_time) - 1)
-        spacing = next(
-            s * decade for s in (1, 2.5, 5, 10) if canonical(self.release_time / (s * decade)) <= 10
-        )
-        count = math.ceil(canonical(self.release_time / spacing))
-        return [canonical(k * spacing) for k in range(count)] + [self.release_time]
+        return release_times(self.release_time)
 
     def check_length(self, blocks: int) -> None:
         if blocks <= self.warmup:

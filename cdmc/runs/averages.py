@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cdmc.kernel.layout import Array
-from cdmc.run_plan import Run
-from cdmc.state import Arrays
+from cdmc.arrays import Array, Arrays
+from cdmc.kernel.records import Clock
+from cdmc.runs.plan import Run
 
 _WAVE_TAIL = 5e-4  # Ψ is kept out to where only this share of the walk's density lies beyond
 
@@ -46,18 +46,23 @@ def release_averages(sums: Array, origin: Array) -> Arrays:
 @np.errstate(all="ignore")
 def histograms(run: Run, state: Arrays) -> Arrays:
     """Densities that integrate to 1 less the weight outside them, and Ψ normalised to 1."""
-    clock, width, particles = state["clock"][0], run.settings.bin_width, run.system.particles
-    sampled, side = clock["sampled"], 2 * run.bins
+    clock, width, particles = (
+        Clock.first_of(state["clock"]),
+        run.settings.bin_width,
+        run.system.particles,
+    )
+    sampled, side = clock.sampled, 2 * run.bins
     result = {
         "radial_density": state["radial"] / (sampled * width),
-        "density": state["plane"].reshape(side, side) / (sampled * width**2),
-        "outside": np.array(clock["outside"] / sampled),
-        "edge": np.array(clock["edge"] / sampled),
+        "outside": np.array(clock.outside / sampled),
+        "edge": np.array(clock.edge / sampled),
     }
-    if particles > 1:
+    if "density" in run.histograms:
+        result["density"] = state["plane"].reshape(side, side) / (sampled * width**2)
+    if "pair_density" in run.histograms:
         pairs = sampled * (particles - 1) / 2
         result["pair_density"] = state["pair"] / (pairs * width)
-    elif "wave" in state:
+    if "wave_function" in run.histograms:
         wave = state["wave"].view(complex).reshape(side, side)
         # Dividing by the guide amplifies noise without bound where nothing is left to measure.
         extent = np.searchsorted(np.cumsum(state["radial"]), (1 - _WAVE_TAIL) * sampled) + 1

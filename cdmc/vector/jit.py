@@ -17,6 +17,7 @@ from numba.core import event
 # No fastmath: NaNs must survive, and every CPU must give the same bits.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INLINED = {**_INTERNAL, "forceinline": True}
 _config_lock = threading.RLock()
 
 _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
@@ -25,7 +26,7 @@ SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES))
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel function, merged into its callers."""
-    return numba.njit(forceinline=True, **_INTERNAL)(function)
+    return numba.njit(**INLINED)(function)
 
 
 def substituted(function: Callable[..., Any]) -> Any:

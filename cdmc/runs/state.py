@@ -7,23 +7,13 @@ import zlib
 import numpy as np
 from numpy.lib import format as npy
 
+from cdmc.arrays import Array, Arrays
 from cdmc.kernel import random
-from cdmc.kernel.lanes import LANES
-from cdmc.kernel.layout import (
-    CLOCK,
-    FIRST_PARTICLE,
-    PER_PARTICLE,
-    SUMS,
-    Array,
-    X,
-    Y,
-    pack_count,
-    packs_at,
-)
+from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE, X, Y, pack_count, packs_at
+from cdmc.kernel.records import Clock, Sums
 from cdmc.kernel.start import SETTLING_STEPS
-from cdmc.run_plan import Run
-
-Arrays = dict[str, Array]
+from cdmc.runs.plan import Run
+from cdmc.vector.lanes import LANES
 
 
 def to_bytes(arrays: Arrays) -> bytes:
@@ -63,8 +53,8 @@ def essential_rows(particles: int) -> list[int]:
 
 def initial_state(run: Run) -> Arrays:
     system, settings = run.system, run.settings
-    clock = np.zeros(1, CLOCK)
-    clock["correction"] = clock["half_correction"] = 1.0
+    clocks = Clock.holding(correction=1.0, half_correction=1.0)
+    clock = Clock.first_of(clocks)
 
     if settings.start == "uniform":
         x, y = (
@@ -72,20 +62,20 @@ def initial_state(run: Run) -> Arrays:
             for axis in (0, 1)
         )
     else:
-        x, y, _ = system.reach / 4 * random_numbers(run, random.SCATTER, 0, settings.walkers)
+        x, y = system.scattered(*random_numbers(run, random.SCATTER, 0, settings.walkers)[:2])
         if settings.boundary == "periodic":
             x, y = (u - run.box * np.rint(u / run.box) for u in (x, y))
-        clock["settling"] = SETTLING_STEPS
-        clock["settling_tau"] = 0.3 / system.rate / math.sqrt(system.particles)
+        clock.settling = SETTLING_STEPS
+        clock.settling_tau = 0.3 / system.rate / math.sqrt(system.particles)
 
     walkers = packs_at(x, y)[:, essential_rows(system.particles)]
     walkers[:, 0] = np.arange(len(walkers) * LANES).reshape(-1, LANES) < settings.walkers
     return {
-        "clock": clock,
-        "sums": np.zeros(1, SUMS),
+        "clock": clocks,
+        "sums": Sums.zeros(1),
         "walkers": walkers,
         "growths": np.ones(run.window),
         "radial": np.zeros(run.bins),
-        "plane": np.zeros(4 * run.bins**2),
-        "pair": np.zeros(2 * run.bins if system.particles > 1 else 0),
+        "plane": np.zeros(4 * run.bins**2 if "density" in run.histograms else 0),
+        "pair": np.zeros(2 * run.bins if "pair_density" in run.histograms else 0),
     }

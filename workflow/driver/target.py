@@ -7,12 +7,12 @@ replays the same rounds, and neither timing nor the number of workers can change
 from collections.abc import Callable
 
 import numpy as np
-import xarray as xr
 
-from cdmc.settings import BLOCKS, MAX_STEPS, Settings
-from cdmc.statistics import Array
-from workflow.analysis import fit
-from workflow.analysis.points import analyse
+from cdmc.arrays import Array
+from cdmc.runs.settings import BLOCKS, MAX_STEPS, Settings
+from workflow.analysis import fit, flags
+from workflow.analysis.evidence import Evidence
+from workflow.analysis.results import analyse
 from workflow.progress import say
 from workflow.store import reader
 from workflow.store.schema import FAILED
@@ -64,14 +64,11 @@ def _next_plan(writer: Writer, plan: Array) -> tuple[Array, int]:
     dataset, done = reader.open_store(writer.path), writer.blocks_done()
     seen = np.where(listed, np.minimum(done, plan), done)
     dataset["blocks_done"] = dataset.status.copy(data=seen.reshape(dataset.status.shape))
-    per_tau, points = analyse(dataset, release=False)
-
-    def flat(values: xr.DataArray) -> Array:
-        return values.transpose(*(d for d in layout.dims if d in values.dims)).values.ravel()
-
+    points = analyse(dataset)
     by_tau = (-1, len(layout.axes["tau"]))
-    error, too_short = flat(points.error), flat(points.flags.sel(flag="too_short"))
-    orders = flat(points.order)
+    error, orders = points.fit.error, points.fit.order
+    with np.errstate(all="ignore"):
+        too_short = flags.too_short(Evidence(points, release=False))
     healthy = ~(listed & (writer.grid("status") == FAILED)).any(axis=(-2, -1)).ravel()
     short = listed.any(axis=(-2, -1)).ravel() & ~(error <= spec.target_error)
     active = (short | too_short) & healthy & listed.any(axis=(-2, -1)).ravel()
@@ -81,7 +78,7 @@ def _next_plan(writer: Writer, plan: Array) -> tuple[Array, int]:
         np.broadcast_to(_cost_per_block(writer), layout.shape[:-1]).reshape(by_tau) * spec.replicas
     )
     kept, taus = np.maximum(blocks - spec.shared["warmup"], 0), np.array(layout.axes["tau"])
-    variance = flat(per_tau.error).reshape(by_tau) ** 2 * kept
+    variance = points.energy.error**2 * kept
     limit = np.minimum(BLOCKS.most, MAX_STEPS // _ticks_per_block(writer))
     for point in np.flatnonzero(active):
         use = blocks[point] > 0

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import KilledWorker
 
+from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.run_plan import Run
-from cdmc.statistics import Array
-from workflow import tasks
+from cdmc.runs.plan import Run
 from workflow.clusters.pool import Pool
-from workflow.interrupt import Interrupt
+from workflow.driver import tasks
+from workflow.driver.interrupt import Interrupt
 from workflow.progress import Progress
 from workflow.store.arrays import Cell
+from workflow.store.journal import Outcome
 from workflow.store.writer import Writer
 
 _BATCH_SECONDS = 0.1  # tiny runs share a task up to this cost, since a task costs about 5 ms
@@ -72,7 +73,7 @@ class Dispatcher:
         self.seconds = min(writer.spec.segment_seconds, pool.lifetime / 10)
         self.waiting: deque[Pending] = deque()
         self.suspects: deque[Pending] = deque()
-        self.flying: dict[futures.Future[list[tasks.Outcome]], list[Pending]] = {}
+        self.flying: dict[futures.Future[list[Outcome]], list[Pending]] = {}
         self.alone = False  # whether the one task in flight is a suspect
 
     def run(self, pending: list[Pending]) -> None:
@@ -131,7 +132,7 @@ class Dispatcher:
                 if not self.alone or self.interrupt.signal:
                     self.suspects.extend(batch)
                     continue
-                outcomes = [tasks.Outcome(progress=batch[0].progress, failure=_KILLER)]
+                outcomes = [Outcome(progress=batch[0].progress, failure=_KILLER)]
             except Exception as error:
                 trouble = error
                 continue
@@ -141,7 +142,7 @@ class Dispatcher:
         if trouble and not self.interrupt.signal:
             raise trouble if isinstance(trouble, InputError) else self.pool.broken(trouble)
 
-    def _save(self, item: Pending, outcome: tasks.Outcome) -> None:
+    def _save(self, item: Pending, outcome: Outcome) -> None:
         self.writer.record(item.run.name, item.cell, outcome)
         before, item.progress = item.seconds_left, outcome.progress
         if outcome.ended:

@@ -4,15 +4,14 @@ import hashlib
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.kernel.layout import PLAN, Array
-from cdmc.settings import Settings
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.records import Plan
+from cdmc.runs.settings import CORRECTION_TIME, Settings
 from cdmc.systems.base import System
 
 COMB_TIME = 0.1
-CORRECTION_TIME = 6.0  # the window of the population-bias correction
 MAX_BINS = 500  # from the centre outward
 MAX_WALKER_PARTICLES = 3 * 10**7
 
@@ -74,21 +73,28 @@ class Run:
         slowdown = 6 if settings.method == "literal" else 1
         return slowdown * per_step * (settings.walkers + 30) * settings.ticks_per_block
 
+    @property
+    def histograms(self) -> list[str]:
+        """The system's, less the one that only a release fills."""
+        released = self.settings.release_time > 0
+        return [name for name in self.system.histograms if released or name != "wave_function"]
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.system.geometry(self.box if self.settings.boundary == "periodic" else 0.0)
+
     def plan(self) -> Array:
         system, settings = self.system, self.settings
-        values = {
-            "key": self.key,
-            "particles": system.particles,
-            "walkers": settings.walkers,
-            "weighted": settings.method != "vmc",
-            "steps_per_block": settings.steps_per_block,
-            "steps_per_comb": self.steps_per_comb,
-            "warmup": settings.warmup,
-            "release_steps": settings.release_steps,
-            "tau": settings.tau,
-            "field": system.field,
-            "clip": 2 * math.sqrt(system.particles * max(system.rate, 1) / settings.tau),
-            "period": self.box if settings.boundary == "periodic" else 0.0,
-            "bin_width": settings.bin_width,
-        }
-        return np.array([tuple(values[name] for name in PLAN.names or ())], PLAN)
+        return Plan.holding(
+            key=self.key,
+            particles=system.particles,
+            walkers=settings.walkers,
+            weighted=settings.method != "vmc",
+            steps_per_block=settings.steps_per_block,
+            steps_per_comb=self.steps_per_comb,
+            warmup=settings.warmup,
+            release_steps=settings.release_steps,
+            tau=settings.tau,
+            clip=2 * math.sqrt(system.particles * max(system.rate, 1) / settings.tau),
+            bin_width=settings.bin_width,
+        )

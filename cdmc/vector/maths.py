@@ -2,8 +2,8 @@
 
 import math
 
-from cdmc.kernel.jit import inlined
-from cdmc.kernel.lanes import (
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import (
     Lanes,
     absolute,
     bits,

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from cdmc.statistics import Array
-from workflow import target, tasks
-from workflow.analysis.runs import run_statistics
+from cdmc.arrays import Array
 from workflow.clusters import Cluster, choose_cluster
 from workflow.clusters.batch import Batch
 from workflow.clusters.jobs import require_submit_command
-from workflow.dispatch import Dispatcher, find_pending
-from workflow.interrupt import Interrupt, Stopped, deferred_signals
+from workflow.driver import target, tasks
+from workflow.driver.dispatch import Dispatcher, find_pending
+from workflow.driver.interrupt import Interrupt, Stopped, deferred_signals
 from workflow.progress import announcing_compilation, progress_bar, say
 from workflow.spec import Spec, load_spec
 from workflow.spec.build import Source
 from workflow.store import reader
+from workflow.store.admission import note_on_defaults
 from workflow.store.schema import FAILED
 from workflow.store.writer import Writer, open_writer
 
@@ -55,25 +55,26 @@ def sweep(
 def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = False) -> None:
     if isinstance(cluster, Batch):
         require_submit_command(cluster.example())
-    with deferred_signals() as interrupt, open_writer(store, spec) as writer, ExitStack() as stack:
+    if note := note_on_defaults(store, spec):
+        say(note)
+    with (
+        deferred_signals() as interrupt,
+        open_writer(store, spec, retry_failed) as writer,
+        ExitStack() as stack,
+    ):
         session = _Session(writer, cluster, interrupt, stack)
         listed = writer.listed()
+        wanted = np.where(listed, spec.blocks, 0)
         if retry_failed:
             session.retry = listed & (writer.grid("status") == FAILED)
-            writer.discard(listed & ~session.retry & _unusable(writer))
-        session.reach(np.where(listed, spec.blocks, 0))
+            wanted = np.maximum(wanted, writer.cleared())
+        session.reach(wanted)
         if spec.target_error:
             target.pursue(writer, session.reach)
         failed = np.sum(listed & (writer.grid("status") == FAILED))
     say(session.summary())
     if failed:
         say(f"{failed} failed: `cdmc status` says why, and --retry-failed tries them again.")
-
-
-def _unusable(writer: Writer) -> Array:
-    """The runs that the analysis counts as failed, which includes those with lost blocks."""
-    dataset = reader.open_store(writer.path)
-    return run_statistics(dataset, "complex", None).failed.values.reshape(writer.layout.shape)
 
 
 class _Session:
@@ -99,9 +100,8 @@ class _Session:
         self.retry[:] = False
         if pending and not self.interrupt.signal:
             if self.dispatcher is None:
-                tasks.load_kernel(
-                    pending[0].run
-                )  # workers that share the cache then compile nothing
+                # Workers that share the cache then compile nothing.
+                tasks.load_kernel(pending[0].run)
                 pool = self.stack.enter_context(self.cluster.start())
                 bar = self.stack.enter_context(progress_bar())
                 self.dispatcher = Dispatcher(writer, pool, bar, self.interrupt)

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from cdmc import statistics
+from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError, RunError
-from cdmc.kernel.layout import Array
-from cdmc.observables import histograms
 from cdmc.parameters import suggestion
-from cdmc.run_plan import Run
-from cdmc.segment import advance
-from cdmc.settings import BLOCKS, Settings
-from cdmc.state import Arrays
+from cdmc.runs.averages import histograms
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance
+from cdmc.runs.settings import BLOCKS, Settings
 from cdmc.systems.base import System
 
 
@@ -68,7 +67,7 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
     bin_width and release_time. The same values give the same bits as that point of a sweep.
     Raises InputError for bad input, and RunError if the walk breaks down.
     """
-    if isinstance(system, type) or not hasattr(system, "trial_terms"):
+    if not isinstance(system, System):
         raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
     for name in settings.keys() - Settings.parameters():
         raise InputError(f"{name!r} is not a setting. {suggestion(name, Settings.parameters())}")
@@ -81,7 +80,7 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
     width = this.settings.bin_width
     plane = (np.arange(-this.bins, this.bins) + 0.5) * width
     axes = {"x": plane, "y": plane, "r": plane[this.bins :]}
-    if system.particles > 1:
+    if "pair_density" in this.histograms:
         axes["r_pair"] = (np.arange(2 * this.bins) + 0.5) * width
     if this.settings.release_time:
         axes["release"] = np.array(this.settings.release_times)

@@ -1,0 +1,25 @@
+"""What a system tells the analysis about itself. A store keeps this beside each run."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Ring(NamedTuple):
+    """A modulus r^power·exp(−spring·r²/4), times any function of the angle."""
+
+    power: float
+    spring: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    particles: int
+    rate: float  # Ω: the inverse of the natural time, and the natural energy
+    exact_phase: bool  # is the trial function's phase known to be the ground state's?
+    exact_energy: float | None = None  # of the undeformed state, where it has a closed form
+    slowest_time: float = 0.0  # of a mode that matters, but that a short series may not show
+    vanishes: bool = True  # may the trial function have zeros?
+    scales_known: bool = True  # if not, the analysis goes by the measured size too
+    trial_ring: Ring | None = None
+    exact_ring: Ring | None = None
+    hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

@@ -1,0 +1,54 @@
+"""What the walk asks of the surface that the particles live on.
+
+A geometry is a NamedTuple of numbers with these methods. They are merged into the walk, which is
+compiled once for each kind of geometry, so a call costs nothing.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from numba import types
+from numba.extending import overload_method
+
+from cdmc.vector.jit import INLINED, inlined
+from cdmc.vector.lanes import Lanes
+
+Pair = tuple[Lanes, Lanes]  # a place's two coordinates, or a tangent vector's two components
+
+
+class Geometry(Protocol):
+    def moved(self, place: Pair, drift: Pair, chi: Pair) -> Pair:
+        """The end of the geodesic that starts along drift + χ."""
+
+    def carried(self, vector: Pair, start: Pair, end: Pair) -> Pair:
+        """A tangent vector, taken along the geodesic without turning."""
+
+    def vector_potential(self, place: Pair) -> Pair:
+        """A, unless the system's rows K already hold Im ∇L − A."""
+
+    def flux(self, start: Pair, end: Pair) -> Lanes:
+        """∫ A·dr along the geodesic."""
+
+    def radius(self, place: Pair) -> Lanes:
+        """The distance from the origin."""
+
+    def distance(self, one: Pair, other: Pair) -> Lanes: ...
+
+    def at_edge(self, place: Pair) -> Lanes:
+        """Where a boundary that is not physical would be felt."""
+
+
+def _compile_method(name: str) -> None:
+    @overload_method(types.BaseNamedTuple, name, jit_options=INLINED)
+    def method(geometry: Any, *arguments: Any) -> Callable[..., Any]:
+        own = inlined(getattr(geometry.instance_class, name))
+
+        def call(geometry: Any, *arguments: Any) -> Any:
+            return own(geometry, *arguments)
+
+        return call
+
+
+for _name in vars(Geometry):
+    if not _name.startswith("_"):
+        _compile_method(_name)

@@ -1,0 +1,1 @@
+"""One run: its settings, its plan, its state between segments, and its result."""

@@ -1,0 +1,71 @@
+"""The `cdmc` and `vmc` walks: hand a run's state to the compiled kernel and take it back."""
+
+import numpy as np
+
+from cdmc.arrays import Arrays
+from cdmc.kernel.move import Guide
+from cdmc.kernel.records import ReleaseSums, Sums
+from cdmc.kernel.release import Release, advance_release
+from cdmc.kernel.terms import link
+from cdmc.kernel.walk import advance_walk
+from cdmc.parameters import canonical
+from cdmc.runs.averages import block_averages, release_averages
+from cdmc.runs.plan import Run
+from cdmc.runs.workspace import Workspace
+
+
+class Production(Workspace):
+    def __init__(self, run: Run, state: Arrays) -> None:
+        super().__init__(run, state)
+        self.release = self._prepare_release() if run.settings.release_time else None
+
+    def advance(self, ticks: int, most_blocks: int) -> Arrays:
+        if self.release is not None:
+            return self._advance_with_release(self.release, ticks, most_blocks)
+        first = self.clock.block
+        sums = Sums.zeros(min(most_blocks, ticks // self.run.settings.steps_per_block + 2))
+        sums[0] = self.state["sums"][0]
+        advance_walk(self.walk, self.plan, self.clocks, sums, ticks)
+        ended = self.clock.block - first
+        self.state["sums"][0] = sums[ended] if ended < len(sums) else 0
+        return block_averages(self.run, sums[:ended])
+
+    def save(self) -> Arrays:
+        self.state.pop("released", None)
+        if self.release is not None and self.clock.tick > self.run.settings.steps_per_block:
+            self.state["released"] = self.release.packs[:, self.rows]
+        return super().save()
+
+    def _prepare_release(self) -> Release:
+        system, settings = self.run.system, self.run.settings
+        times = settings.release_times
+        cells = 4 * self.run.bins**2 if "wave_function" in self.run.histograms else 0
+        return Release(
+            packs=self._unpack("released"),
+            guide=Guide(link(system.guide_terms()), self.run.geometry),
+            trial=link(system.trial_terms() + system.phase_terms()),
+            steps_at=np.array([canonical(time / settings.tau) for time in times]),
+            sums=self.state.setdefault("release_sums", ReleaseSums.zeros(len(times))),
+            wave=self.state.setdefault("wave", np.zeros((cells, 2))),
+            reach=self.run.bins,
+        )
+
+    def _advance_with_release(self, release: Release, ticks: int, most_blocks: int) -> Arrays:
+        walk, settings, sums = self.walk, self.run.settings, self.state["sums"]
+        room = min(most_blocks, ticks // settings.ticks_per_block + 1)
+        walked, released = Sums.zeros(room), ReleaseSums.zeros(room, len(release.sums))
+        ended = 0
+        while ticks > 0 and ended < room:
+            if self.clock.tick < settings.steps_per_block:
+                ticks -= advance_walk(walk, self.plan, self.clocks, sums, ticks)
+                continue
+            ticks -= advance_release(
+                release, walk.packs, walk.scratch, walk.slots, self.plan, self.clocks, ticks
+            )
+            if self.clock.tick == settings.ticks_per_block:
+                walked[ended], released[ended] = sums[0], release.sums
+                sums[:], release.sums[:], self.clock.tick = 0, 0, 0
+                self.clock.block += 1
+                ended += 1
+        walked, released = walked[:ended], released[:ended]
+        return block_averages(self.run, walked) | release_averages(released, walked["origin"])

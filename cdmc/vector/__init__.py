@@ -1,0 +1,1 @@
+"""Vector arithmetic over walkers, and how it is compiled. There is no physics here."""

@@ -1,0 +1,35 @@
+"""The code's arrows point one way, and the manual agrees with it."""
+
+import re
+
+import pytest
+
+from tests.helpers import ROOT
+from workflow.analysis.flags import FLAGS
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("cdmc/vector", r"import.*cdmc\.(kernel|systems|runs)|from cdmc\.(kernel|systems|runs)"),
+        ("cdmc/kernel", r"from cdmc\.(systems|custom|runs)"),
+        ("cdmc/systems", r"from cdmc\.(custom|runs)"),
+        ("workflow/store", r"from workflow\.(driver|analysis|report)"),
+        ("workflow/analysis", r"from workflow\.(driver|report)|from cdmc\.(systems|kernel)"),
+        ("workflow/report", r"from workflow(\.driver| import plots)"),
+        *(
+            (f"workflow/{part}", r"\"(m|alpha|beta|gamma|field|omega0|coulomb)\"")
+            for part in ("analysis", "store", "driver")
+        ),
+    ],
+)
+def test_a_part_does_not_know(folder, forbidden):
+    files = list((ROOT / folder).rglob("*.py"))
+    assert files
+    assert not [path.name for path in files if re.search(forbidden, path.read_text("utf-8"))]
+
+
+def test_the_manuals_flags_are_the_codes():
+    manual = (ROOT / "docs/flags.md").read_text("utf-8")
+    rows = [f"| `{name}` | {flag.when} | {flag.remedy} |" for name, flag in FLAGS.items()]
+    assert [line for line in manual.splitlines() if line.startswith("| `")] == rows

@@ -1,0 +1,79 @@
+"""The two promises: programs keep working, and stores keep opening."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import workflow
+from cdmc import InputError
+from cdmc.runs import state
+from tests.helpers import load
+from workflow.store.schema import FORMAT_VERSION
+
+STORES = Path(__file__).parent / "stores"
+
+
+def unpacked(name, store):
+    """The store's Dataset, and its spec with three more blocks."""
+    shutil.unpack_archive(STORES / f"{name}.zip", store)
+    old = load(store)
+    spec = json.loads(old.attrs["spec"])
+    spec["run"]["blocks"] += 3
+    return old, spec | ({"custom": STORES / "format_1_custom.py"} if "custom" in name else {})
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORES.glob("*.zip")))
+def test_a_released_store_opens_whole_and_goes_on(name, tmp_path, store, cdmc_command, monkeypatch):
+    old, spec = unpacked(name, store)
+    before = old.cdmc.table()
+    assert np.isfinite(before.energy).all() != ("killed" in name)
+    assert cdmc_command("report", store, "-o", "r.html", "--points", 1)[0] == 0
+    assert load(store).identical(old)
+
+    fresh = workflow.sweep(spec, tmp_path / "fresh")
+    if "killed" not in name:  # every run goes on from its checkpoint
+        monkeypatch.setattr("workflow.driver.tasks.load_kernel", lambda run: None)
+        monkeypatch.delattr("cdmc.runs.segments.initial_state")
+    longer = workflow.sweep(spec, store)
+    assert longer.attrs["format_version"] == FORMAT_VERSION
+    assert old.data_vars.keys() <= longer.data_vars.keys()
+    # NumPy's last bit, in dividing the kernel's sums, may differ from the machine that wrote it.
+    xr.testing.assert_allclose(*(d.drop_vars("seconds") for d in (longer, fresh)), 1e-13, 1e-15)
+    new = {"block": slice(-3, None)}
+    xr.testing.assert_equal(*(d.drop_vars("seconds").isel(new) for d in (longer, fresh)))
+    if "killed" not in name:
+        after = longer.sel(block=old.block).cdmc.table()
+        assert after.equals(before)
+
+
+def test_a_killed_store_keeps_its_unfinished_work(store, monkeypatch):
+    _, spec = unpacked("format-1-killed", store)
+    started, begin = [], state.initial_state
+    monkeypatch.setattr("workflow.driver.tasks.load_kernel", lambda run: None)
+    monkeypatch.setattr("cdmc.runs.segments.initial_state", lambda r: started.append(r) or begin(r))
+    assert (workflow.sweep(spec, store).status == 1).all()
+    assert len(started) == 2  # of four: one had ended, and one was in the middle of a block
+
+
+@pytest.mark.filterwarnings("ignore:Object at journal.sqlite")
+def test_another_seed_that_was_added_to_a_format_1_store_is_not_overwritten(store, tmp_path):
+    old, spec = unpacked("format-1-dot", store)
+    other = workflow.sweep(json.loads(old.attrs["spec"]) | {"seed": 2}, tmp_path / "other")
+    other = other.drop_vars("run").assign_coords(replica=[1])
+    other.attrs = old.attrs
+    other.drop_encoding().to_zarr(store, append_dim="replica")
+    assert load(store).cdmc.table().runs.tolist() == [4, 4]
+    spec["run"]["replicas"] = 2
+    with pytest.raises(InputError, match="a run from elsewhere"):
+        workflow.sweep(spec, store)
+
+
+def test_a_program_written_for_0_1_0(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(STORES / "script_for_0_1_0.py")
+    assert len(list(tmp_path.glob("figures/*.png"))) == 6

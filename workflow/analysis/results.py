@@ -1,0 +1,71 @@
+"""The results at τ → 0, labelled and in the units that were asked for."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cdmc.parameters import ENERGY, Parameter, choose
+from workflow.analysis import flags
+from workflow.analysis.evidence import Evidence
+from workflow.analysis.fit import ORDER_NAMES
+from workflow.analysis.points import Points
+from workflow.analysis.runs import ESTIMATORS
+from workflow.analysis.selection import Selection
+
+UNITS = {"natural": (1.0, ENERGY), "hartree": (0.5, "effective Hartree")}
+FITS = {"auto": None, "linear": 1, "quadratic": 2}
+WARMUP = Parameter(None, "blocks left out", whole=True, least=0, most=10**7, optional=True)
+
+
+def analyse(
+    ds: xr.Dataset, estimator: str = "complex", fit: str = "auto", warmup: Any = None
+) -> Points:
+    estimator, order = choose("estimator", estimator, ESTIMATORS), FITS[choose("fit", fit, FITS)]
+    return Points(Selection(ds), estimator, WARMUP.check("warmup", warmup), order)
+
+
+def in_units(result: xr.Dataset, units: str) -> xr.Dataset:
+    factor, label = UNITS[choose("units", units, UNITS)]
+    for name in map(str, result.data_vars):
+        if "energy" in name or "error" in name or name in ("slope", "curvature"):
+            result[name] = result[name].dims, factor * result[name].values, {"units": label}
+    if "covariance" in result:
+        result["covariance"] = factor**2 * result.covariance.variable
+    return result
+
+
+def at_zero(points: Points) -> xr.Dataset:
+    selection, real, imag = points.selection, points.fit, points.imaginary_fit
+    time_steps = np.isfinite(points.energy.value).sum(axis=1)
+    values = {
+        "energy": real.value,
+        "error": real.error,
+        "energy_imag": imag.value,
+        "error_imag": imag.error,
+        "fit": np.array([*ORDER_NAMES.values()])[np.where(time_steps > 1, real.order + 1, 0)],
+        "slope": real.coefficients[:, 1],
+        "curvature": real.coefficients[:, 2],
+        "chi2": np.where(real.dof > 0, real.chi2, np.nan),
+        "dof": np.maximum(real.dof, 0),
+        "p_value": real.p_value,
+        "covariance": real.covariance,
+        "exact_energy": selection.fact("exact_energy").astype(float),
+        "runs": points.replicas.sum(axis=1),
+    }
+    if curves := points.release:
+        values["released_energy"] = curves.at_end(curves.energy)
+        values["released_error"] = curves.at_end(curves.error)
+        values["released_time"] = curves.at_end(curves.times)
+    result = selection.labelled(values, "power", "power_2")
+
+    found = flags.find(Evidence(points))
+    raised = selection.labelled({"flags": np.stack([*found.values()], axis=-1)}, "flag")
+    result["flags"] = raised["flags"].variable
+    result = result.assign_coords(flag=[*found])
+    if selection.sizes.get("walkers", 1) > 1:
+        dims = [dim for dim in selection.point_dims if dim != "walkers"]
+        line = points.infinite_population()
+        result["energy_infinite_walkers"] = dims, line.value
+        result["error_infinite_walkers"] = dims, line.error
+    return result

@@ -1,0 +1,1 @@
+"""A sweep under way: what to run, keeping workers busy, and rounds toward an error."""

@@ -1,0 +1,83 @@
+"""What a store keeps beside each run: which run it is, and what its system says of itself.
+
+It is one JSON text, so no selection, mask or join can part a run from some of it.
+"""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+from cdmc.facts import Facts, Ring
+
+OWN_SETTINGS = ("tau", "replica")
+# Runs that differ in any other setting, such as the seed, still estimate the same number.
+_DEFINING_SETTINGS = ("method", "walkers", "boundary")
+_TAU = b',"tau":'
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the runs of one point share, within one store."""
+
+    system: str
+    values: dict[str, float]  # of the system's keys
+    custom: str  # a digest of the custom functions' arithmetic, if there are any
+    settings: dict[str, Any]
+    facts: Facts
+
+    @cached_property
+    def point(self) -> dict[str, Any]:
+        """Runs may be pooled if they agree in all of this."""
+        defining = {key: self.settings[key] for key in _DEFINING_SETTINGS}
+        period = self.settings["box"] if self.settings["boundary"] == "periodic" else None
+        return (
+            {"system": self.system, "custom": self.custom, "box": period} | defining | self.labels
+        )
+
+    @cached_property
+    def labels(self) -> dict[str, float]:
+        """The point's place in a grid."""
+        return self.values | {"walkers": self.settings["walkers"]}
+
+    @cached_property
+    def _opening(self) -> bytes:
+        return json.dumps(asdict(self), separators=(",", ":")).encode()[:-1]
+
+    def text(self, tau: float, replica: int) -> bytes:
+        return self._opening + _TAU + f'{float(tau)},"replica":{int(replica)}}}'.encode()
+
+
+class RunRecord(NamedTuple):
+    shared: Record
+    tau: float
+    replica: int
+
+    @property
+    def labels(self) -> dict[str, float]:
+        return self.shared.labels | {"tau": self.tau}
+
+    @property
+    def identity(self) -> tuple[int, float, int]:
+        """Two runs of a point with the same identity drew the same random numbers."""
+        return self.shared.settings["seed"], self.tau, self.replica
+
+
+def parse(text: object) -> RunRecord | None:
+    """None for a cell that is empty or masked. Raises ValueError for anything else but a record."""
+    if not isinstance(text, bytes | str) or not text:
+        return None
+    opening, _, rest = (text.encode() if isinstance(text, str) else text).rpartition(_TAU)
+    try:
+        own = json.loads(b'{"tau":' + rest)
+        return RunRecord(_parse_shared(opening), float(own["tau"]), int(own["replica"]))
+    except (KeyError, TypeError) as error:
+        raise ValueError(str(error)) from None
+
+
+@lru_cache(maxsize=4096)
+def _parse_shared(opening: bytes) -> Record:
+    fields = json.loads(opening + b"}")
+    facts = fields.pop("facts")
+    rings = {key: Ring(*ring) for key, ring in facts.items() if key.endswith("_ring") and ring}
+    return Record(**fields, facts=Facts(**facts | rings))
