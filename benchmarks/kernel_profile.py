@@ -1,12 +1,12 @@
 """Where the time of a walker-step goes: m = 4, α = 1.4, τ = 0.01, 1000 walkers."""
 
 import numba
-import numpy as np
 
 import cdmc
 from benchmarks.common import fastest, kernel_steps
 from cdmc.kernel import comb, estimators, histogram, move, random, step, terms
-from cdmc.kernel.layout import SUMS, TILE
+from cdmc.kernel.layout import TILE
+from cdmc.kernel.records import Sums
 from cdmc.runs.plan import Run
 from cdmc.runs.production import Production
 from cdmc.runs.segments import advance
@@ -30,7 +30,9 @@ def repeat(part, walk, plans, clocks, blocks):
                     random.draw(scratch.chi, plan.particles, 0.1, plan.key, (n, k, tile))
                 elif part == 1:
                     for index in range(TILE):
-                        terms.evaluate(walk.trial, pack_at(scratch.new, index), plan.particles)
+                        terms.evaluate(
+                            walk.trial.terms, pack_at(scratch.new, index), plan.particles
+                        )
                 else:
                     move.propose(
                         olds, scratch.new, scratch.chi, walk.trial, plan, 0.01, (n, k, tile)
@@ -43,7 +45,9 @@ def repeat(part, walk, plans, clocks, blocks):
         elif part == 5:
             comb.comb(walk.packs, walk.slots, plan, random.COMB, n)
         elif part == 6 and n % 2:
-            histogram.record(walk.packs, scratch.new, walk.histograms, plan, clock)
+            histogram.record(
+                walk.packs, scratch.new, walk.histograms, walk.trial.geometry, plan, clock
+            )
 
 
 def contender(part, run):
@@ -51,7 +55,7 @@ def contender(part, run):
     walk.advance(1, 1)
 
     def timed():
-        repeat(part, walk.walk, walk.plan, walk.clock, np.zeros(1, SUMS))
+        repeat(part, walk.walk, walk.plan, walk.clocks, Sums.zeros(1))
         return REPEATS * STRETCH * run.settings.walkers
 
     return timed

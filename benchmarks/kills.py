@@ -2,6 +2,7 @@
 
 import random
 import shutil
+import sys
 import time
 
 from benchmarks.common import finish, report, scratch
@@ -10,6 +11,9 @@ from workflow.store import paths
 
 SMALL = {"m": 2, "alpha": 1.4, "blocks": 40, "release_time": 0.2, "segment_seconds": 0.02}
 LARGE = SMALL | {"m": [1, 2, 5], "omega0": [0, 0.3], "blocks": 120}
+if "--optimize" in sys.argv:  # then most of the kills fall within an optimisation
+    SMALL |= {"optimize": True, "blocks": 12}
+    LARGE |= {"optimize": True, "blocks": 14}
 KILLS = 50
 
 
@@ -27,7 +31,7 @@ def main(folder):
     complete(SMALL, folder / "small")
     undisturbed = complete(LARGE, folder / "undisturbed")
     rng, store, same, in_growth = random.Random(1), folder / "store", 0, 0
-    working = 0.5 + float(undisturbed.seconds.sum()) / 2
+    working = 0.5 + float(undisturbed.seconds.sum()) / 2 + ("--optimize" in sys.argv)
     for kill in range(KILLS):
         if kill % 2:  # every other sweep has to grow a store first
             shutil.copytree(folder / "small", store)

@@ -18,6 +18,7 @@ class Facts:
     exact_phase: bool  # is the trial function's phase known to be the ground state's?
     exact_energy: float | None = None  # of the undeformed state, where it has a closed form
     slowest_time: float = 0.0  # of a mode that matters, but that a short series may not show
+    release_needs: float = 0.0  # the time that a release takes to reach a faint, lower state
     vanishes: bool = True  # may the trial function have zeros?
     scales_known: bool = True  # if not, the analysis goes by the measured size too
     trial_ring: Ring | None = None

@@ -25,12 +25,15 @@ class Parameter:
     most: float = 1e6
     choices: tuple[str, ...] = ()
     optional: bool = False
+    switch: bool = False  # true, false, or a list of names, which also means true
     advice: str = ""
 
     def check(self, name: str, value: Any) -> Any:
         """The value in its canonical form, or an InputError."""
         if value is None and self.optional:
             return None
+        if self.switch:
+            return to_switch(name, value)
         if self.choices:
             return choose(name, value, self.choices)
         number = to_number(name, value)
@@ -82,16 +85,28 @@ def to_number(name: str, value: Any) -> float:
                 f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}, "
                 "or a list in square brackets for several values."
             )
-        with suppress(ValueError):
-            value = int(text) if text.isdecimal() else float(text)
+        top, slash, bottom = text.partition("/")
+        with suppress(ValueError, ZeroDivisionError):
+            value = int(text) if text.isdecimal() else float(top) / float(bottom if slash else 1)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} = {value!r} is not a number. Write one like 4, 0.01 or 1e3.")
+        raise InputError(f"{name} = {value!r} is not a number. Write one like 4, 0.01, 1e3 or 1/3.")
     if isinstance(value, numbers.Integral):
         return int(value)
     if not math.isfinite(value):
         raise InputError(f"{name} = {value} is not finite. Give an ordinary number.")
     # NumPy prints a float32 as the decimal that was meant.
     return canonical(float(str(value)) if hasattr(value, "dtype") else float(value))
+
+
+def to_switch(name: str, value: Any) -> bool | list[str]:
+    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+    if isinstance(value, str):
+        value = words.get(value.strip().lower(), re.findall(r"[^\s,\[\]'\"]+", value))
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list | tuple) and all(str(word).isidentifier() for word in value):
+        return sorted({*map(str, value)}) or True
+    raise InputError(f"{name} = {value!r} must be true, false, or a list of arguments' names.")
 
 
 def choose(name: str, value: Any, choices: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 
-_ROUNDING = 1e-10  # a series that varies less than this, relative to its size, is constant
+ROUNDING = 1e-10  # a series that varies less than this, relative to its size, is constant
 
 
 class Error(NamedTuple):
@@ -40,7 +40,7 @@ def weighted_mean(values: Array, weights: Array, count: Array) -> tuple[Array, A
     used = in_use(count, values.shape[1])
     first = np.where(count > 0, values[:, 0], np.nan)[:, None]
     excess, weights = np.where(used, values - first, 0), np.where(used, weights, 0)
-    varies = ~(np.abs(excess).max(axis=1, keepdims=True) <= _ROUNDING * np.abs(first))
+    varies = ~(np.abs(excess).max(axis=1, keepdims=True) <= ROUNDING * np.abs(first))
     excess, weight = np.where(varies, excess, 0), weights.sum(axis=1, keepdims=True)
     shift = (weights * excess).sum(axis=1, keepdims=True) / weight
     residuals = weights * (excess - shift) * (count[:, None] / weight)

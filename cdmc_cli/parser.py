@@ -12,6 +12,7 @@ from cdmc.errors import InputError
 _OWN_VALUE_FLAGS = ("--output", "--workers", "--cluster", "--hand-over-at")
 _SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json", "--extend")
 _NUMBERS = re.compile(r"[-+\[.]*\d[-+\d.,:e/\] ]*")
+_MAY_STAND_ALONE = ("--optimize", "--optimise")
 _TAKES_SPEC = ("sweep", "submit", "run")
 
 
@@ -45,6 +46,8 @@ def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
             rest.append(word)
             continue
         # The value may begin with a minus: --m -2,2
+        if name in _MAY_STAND_ALONE and not equals and _ends_here(words):
+            equals, value = "=", "true"
         value = value if equals else words.popleft() if words else "--"
         if value.startswith("--") or value == "-o":
             close = difflib.get_close_matches(name, _SWITCHES, n=1, cutoff=0.75)
@@ -54,6 +57,11 @@ def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
             raise InputError(f"{name} is given twice. For several values write {name} 1,2.")
         flags[name[2:]] = value
     return flags, rest
+
+
+def _ends_here(words: deque[str]) -> bool:
+    """Is the next word another flag, or the spec's file, rather than a value?"""
+    return not words or words[0].lower().endswith(".toml") or bool(re.match(r"--|-o$", words[0]))
 
 
 def _build(with_keys: bool) -> argparse.ArgumentParser:
@@ -148,7 +156,7 @@ def _document_keys(sub: argparse.ArgumentParser) -> None:
         default = "" if rule.default is None else f" (default {rule.default})"
         if name == "tau" and not sub.prog.endswith("run"):
             default = f" (default {','.join(map(str, keys.DEFAULT_TAUS))})"
-        metavar = "|".join(rule.choices) or "X"
+        metavar = "|".join(rule.choices) or ("[true|false|NAMES]" if rule.switch else "X")
         group.add_argument(
             f"--{name.replace('_', '-')}", metavar=metavar, help=rule.meaning + default
         )

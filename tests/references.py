@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Reference(NamedTuple):
     spec: dict
@@ -82,6 +84,49 @@ CUSTOM = [
          custom={"interaction": springs}),
 ]  # fmt: skip
 ELLIPTICAL_EXACT = 13**0.5
+
+
+def donor(x, y):
+    return -0.5 / np.sqrt(x * x + y * y)
+
+
+def trench(x, y):
+    return -20 * np.exp(-((x - 7) ** 2))
+
+
+def in_the_trench(x, y):
+    return -2 * (x - 6.9) ** 2 - y * y / 4
+
+
+class Trap(NamedTuple):
+    """An input whose number misleads, unless its error bar or a flag says so."""
+
+    spec: dict
+    energy: float
+    flag: str = ""  # that it must carry
+    remedy: dict | None = None  # what that flag says to change
+
+
+WELL = {"m": 2, "alpha": 1.4, "omega0": 0.5}
+TRAP = {"field": 0, "omega0": 0.5}
+TUNE = {"optimize": True}
+TRAPS = {
+    "deformed in a well": Trap(WELL | {"walkers": 4000, "blocks": 1000}, 2.269309),
+    "the same, by target": Trap(WELL | {"target_error": 1.5e-4}, 2.269309),
+    "m=8 α=1.4": Trap({"m": 8, "alpha": 1.4}, 1.026518),
+    "γ=2": Trap({"gamma": 2}, 1),
+    "donor": Trap({"custom": {"potential": donor}, "blocks": 4000}, 0.2713274, "infinite_variance", TUNE | {"blocks": 200}),
+    "no cusp": Trap(
+        TRAP | {"system": "dot", "coulomb": 0.5, "jastrow": 0, "blocks": 1500}, 2.7482617, "infinite_variance", TUNE | {"blocks": 200}
+    ),
+    "trench": Trap(
+        TRAP | {"custom": {"potential": trench}}, -3.34459, "unvisited_well",
+        {"custom": {"potential": trench, "log_trial": in_the_trench}, "tau": [0.01, 0.005, 0.0025]},
+    ),
+    "creeping release": Trap(
+        {"m": 2, "alpha": 1.4, "omega0": 0.2, "release_time": 2, "walkers": 2000}, 1.16**0.5, "release_falling", {"m": 0}
+    ),
+}  # fmt: skip
 
 
 def label(reference):

@@ -3,13 +3,14 @@
 All but `energy_map` show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4))`.
 """
 
-from workflow.report.convergence import extrapolation, reblocking, release, traces
+from workflow.report.convergence import extrapolation, optimization, reblocking, release, traces
 from workflow.report.maps import density, energy_map, pair_density, radial_density, wave_function
 
 __all__ = [
     "density",
     "energy_map",
     "extrapolation",
+    "optimization",
     "pair_density",
     "radial_density",
     "reblocking",

@@ -4,8 +4,9 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.kernel.layout import LOG, packs_at, row_of
-from cdmc.kernel.terms import Term, evaluate_all, link
+from cdmc.kernel.layout import LOG
+from cdmc.kernel.terms import Term
+from cdmc.systems.probe import rows_at
 
 _RADII = np.geomspace(1e-4, 1e4, 161)
 _TURNS = np.concatenate([np.arange(8) / 8, np.arange(4) / 4 + 0.03])
@@ -13,11 +14,14 @@ _RAYS = np.exp(2j * np.pi * _TURNS)[:, None] * _RADII
 _NEGLIGIBLE = 20.0  # e-foldings of the density below its peak
 
 
+def irregular_cloud(particles: int) -> Array:
+    """Places x + iy, about 1 apart, none of which sits on a symmetry's node."""
+    return np.sqrt(np.arange(particles) + 0.7) * np.exp(2.4j * np.arange(1, particles + 1))
+
+
 def reach(terms: list[Term], particles: int, what: str) -> float:
     """The radius beyond which the density is negligible. Raises if its integral diverges."""
-    # An irregular cloud, so that no probe sits on a symmetry's node.
-    cloud = np.sqrt(np.arange(particles) + 0.7) * np.exp(2.4j * np.arange(1, particles + 1))
-    cloud = cloud[:, None, None] + 0 * _RAYS
+    cloud = irregular_cloud(particles)[:, None, None] + 0 * _RAYS
 
     def first_at(place: Array) -> Array:
         return np.concatenate([place[None], cloud[1:]])
@@ -47,10 +51,7 @@ def reach(terms: list[Term], particles: int, what: str) -> float:
 
 def _profile(terms: list[Term], places: Array, dimensions: int) -> Array:
     """ln(|Ψ|² R^dimensions) along each ray: the integrand of the norm over ln R."""
-    flat = places.reshape(len(places), -1)
-    packs = packs_at(flat.real, flat.imag)
-    evaluate_all(link(terms), packs, len(places))
-    return 2 * row_of(packs, LOG)[: _RAYS.size].reshape(_RAYS.shape) + dimensions * np.log(_RADII)
+    return 2 * rows_at(terms, places)[LOG] + dimensions * np.log(_RADII)
 
 
 def _fails_to_fall(inner: Array, end: Array) -> bool:

@@ -92,6 +92,11 @@ class Functions:
             self._fingerprints[particles] = " ".join(digests)
         return self._fingerprints[particles]
 
+    def only_in_trial(self) -> set[str]:
+        """The arguments that log_trial takes, and no other function does."""
+        taken = {role: self._parameters(role).keys() for role in self.functions}
+        return {*taken.pop("log_trial", ())}.difference(*taken.values())
+
     def _parameters(self, role: str) -> dict[str, Any]:
         given = list(inspect.signature(self.functions[role]).parameters.values())
         wanted = COORDINATES[role]

@@ -1,21 +1,44 @@
 """A built-in system with the user's functions on top."""
 
-from collections.abc import Callable, Mapping
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from cdmc.custom import extent
 from cdmc.custom.code import Piece
+from cdmc.custom.survey import Singularity, Survey
 from cdmc.errors import InputError
 from cdmc.facts import Facts
 from cdmc.kernel.terms import Term
 from cdmc.parameters import suggestion, to_number
-from cdmc.systems import plane
-from cdmc.systems.base import System
+from cdmc.systems import jastrow, plane
+from cdmc.systems.base import Factor, System
+from cdmc.systems.jastrow import Symmetry
 from cdmc.systems.plane import Planar, Plane
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
+
+
+_SINGULAR = "The local energy diverges where the walkers go, so E(τ) is no line. "
+_ADD_CUSP = "Set optimize = true, which gives the trial function its cusp."
+_SOFTEN = "Soften the potential there, or write a log_trial that cancels it."
+_HIDDEN_WELL = (
+    "The potential has a well near ({0.real:.1f}, {0.imag:.1f}) that may hold a lower state, and "
+    "no walker goes there. Write a log_trial that is centred on it."
+)
+_UNKNOWN_TIME = 30.0  # in units of 1/Ω
+
+
+class _Findings(NamedTuple):
+    symmetry: Symmetry
+    singularities: list[Singularity]
+    well: complex | None
 
 
 def custom_facts(base: Planar, replaces_trial: bool) -> Facts:
@@ -79,7 +102,8 @@ class Custom(System):
             self._values[name] = float(to_number(name, value))
 
         self._base, self._code = base, functions.code(base.particles)
-        self._facts = custom_facts(base, self._code.replaces_trial)
+        self._arguments = self._values  # the same, but for those of log_trial that were tuned
+        self._tunable = functions.only_in_trial() - {*base.hamiltonian_keys}
         if self._code.replaces_trial:
             self._reach = extent.reach(self.trial_terms(), self.particles, "log_trial")
         else:
@@ -90,8 +114,9 @@ class Custom(System):
     particles = property(lambda self: self._base.particles)
     field = property(lambda self: self._base.field)
     values = property(lambda self: self._values)
-    facts = property(lambda self: self._facts)
-    rate = property(lambda self: self._facts.rate)
+    facts = property(lambda self: self.facts_for(tuned=False))
+    rate = property(lambda self: max(self._base.rate, 1.0))
+    omega = property(lambda self: self._base.rate or 1.0)
     reach = property(lambda self: self._reach)
 
     def geometry(self, period: float) -> Plane:
@@ -121,6 +146,58 @@ class Custom(System):
             return self._base.phase_terms()
         return self._terms(self._code.phase)
 
+    def factors(self, vector_potential: bool = True) -> list[Factor]:
+        """A singular c/r in E_L is cancelled by a cusp in J, whose Laplacian is cusp/r."""
+        findings, field = self._findings, self.field * vector_potential
+        strengths = [s for s in findings.singularities if s.strength is not None]
+        contact = sum(s.strength or 0 for s in strengths if s.contact) / 2
+        factors = plane.smooth_factors(self, findings.symmetry, field, contact)
+        for place, _, strength in (s for s in strengths if not s.contact):
+            length, centre = 1 / math.sqrt(self.omega), (place.real, place.imag)
+            factors.append(jastrow.cusp(length, field, strength or 0, centre))
+        return factors
+
+    def check_tunable(self, arguments: Sequence[str]) -> None:
+        for name in {*arguments} - self._tunable:
+            hint = suggestion(name, sorted(self._tunable)) if self._tunable else "Leave it out."
+            raise InputError(
+                f"optimize names {name!r}. It must be an argument of log_trial that neither the "
+                f"Hamiltonian nor the winding depends on. {hint}"
+            )
+
+    def with_arguments(self, values: Mapping[str, float]) -> "Custom":
+        _ = self._findings  # the copy keeps those of the starting function
+        other = copy.copy(self)
+        other._arguments = self._values | dict(values)
+        return other
+
+    def facts_for(self, tuned: bool) -> Facts:
+        facts, findings = custom_facts(self._base, self._code.replaces_trial), self._findings
+        hazards = dict(self._base.facts_for(tuned=True).hazards)  # the survey judges cusps itself
+        if singular := [s for s in findings.singularities if not tuned or s.strength is None]:
+            mendable = all(s.strength is not None for s in singular)
+            hazards["infinite_variance"] = _SINGULAR + (_ADD_CUSP if mendable else _SOFTEN)
+        if findings.well is not None:
+            hazards["unvisited_well"] = _HIDDEN_WELL.format(findings.well)
+        # Without circular symmetry, a vortex may relax to another winding at any rate.
+        unwinds = facts.vanishes and findings.symmetry is not Symmetry.CIRCLE
+        return replace(
+            facts,
+            hazards=hazards,
+            trial_ring=None if tuned else facts.trial_ring,
+            release_needs=_UNKNOWN_TIME / self.omega
+            if unwinds and self._code.potential
+            else facts.release_needs,
+        )
+
+    @cached_property
+    def _findings(self) -> _Findings:
+        with np.errstate(all="ignore"):
+            survey = Survey(self.trial_terms(), self.particles, self.reach)
+            potential = [(plane.clear, ()), *self._terms(self._code.potential)]
+            well = survey.hidden_well(potential, self.field, self._base.omega0)
+            return _Findings(survey.symmetry(), survey.singularities(), well)
+
     def _from_derivatives(self, pieces: tuple[Piece, ...], vector_potential: bool) -> list[Term]:
         return [
             (plane.clear, ()),
@@ -129,7 +206,7 @@ class Custom(System):
         ]
 
     def _terms(self, pieces: tuple[Piece, ...]) -> list[Term]:
-        return [piece.term(self.values) for piece in pieces]
+        return [piece.term(self._arguments) for piece in pieces]
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
+from cdmc.facts import Facts
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.records import Plan
 from cdmc.runs.settings import CORRECTION_TIME, Settings
@@ -26,6 +27,8 @@ class Run:
     def check(self, blocks: int) -> None:
         self.system.check(release=self.settings.release_time > 0)
         self.settings.check_length(blocks)
+        if self.settings.optimize:
+            self.system.check_tunable(self.settings.tuned_arguments)
         # The literal method keeps room for a population many times as large.
         limit = MAX_WALKER_PARTICLES // (30 if self.settings.method == "literal" else 1)
         if (size := self.settings.walkers * self.system.particles) > limit:
@@ -56,20 +59,34 @@ class Run:
         return min(MAX_BINS, math.ceil(self.system.reach / self.settings.bin_width))
 
     @property
+    def time_unit(self) -> float:
+        """The natural time that one unit of the settings' times stands for."""
+        return 1 / self.system.omega if self.settings.time_unit == "omega" else 1.0
+
+    @property
+    def tau(self) -> float:
+        return self.settings.tau * self.time_unit
+
+    @property
+    def pace(self) -> float:
+        """The rate that the comb and the clipping keep up with."""
+        return max(self.system.rate, 1 / self.time_unit)
+
+    @property
     def steps_per_comb(self) -> int:
-        return max(1, round(COMB_TIME / max(self.system.rate, 1) / self.settings.tau))
+        return max(1, round(COMB_TIME / self.pace / self.tau))
 
     @property
     def window(self) -> int:
         """How many growth factors the population-bias correction keeps: an even number."""
-        combs = CORRECTION_TIME / self.system.rate / (self.steps_per_comb * self.settings.tau)
+        combs = CORRECTION_TIME / self.system.rate / (self.steps_per_comb * self.tau)
         return 2 * min(max(1, round(combs / 2)), 1000)
 
     @property
     def seconds_per_block(self) -> float:
         """A rough cost on one current core, for estimates and for sharing out work."""
-        particles, settings = self.system.particles, self.settings
-        per_step = 1e-9 * (2 + 5 * particles + 1.2 * particles * (particles - 1))
+        settings = self.settings
+        per_step = self.system.seconds_per_step * (2 if settings.optimize else 1)
         slowdown = 6 if settings.method == "literal" else 1
         return slowdown * per_step * (settings.walkers + 30) * settings.ticks_per_block
 
@@ -78,6 +95,10 @@ class Run:
         """The system's, less the one that only a release fills."""
         released = self.settings.release_time > 0
         return [name for name in self.system.histograms if released or name != "wave_function"]
+
+    @property
+    def facts(self) -> Facts:
+        return self.system.facts_for(tuned=bool(self.settings.optimize))
 
     @property
     def geometry(self) -> Geometry:
@@ -94,7 +115,7 @@ class Run:
             steps_per_comb=self.steps_per_comb,
             warmup=settings.warmup,
             release_steps=settings.release_steps,
-            tau=settings.tau,
-            clip=2 * math.sqrt(system.particles * max(system.rate, 1) / settings.tau),
+            tau=self.tau,
+            clip=2 * math.sqrt(system.particles * self.pace / self.tau),
             bin_width=settings.bin_width,
         )

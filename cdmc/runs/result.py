@@ -8,6 +8,7 @@ import numpy as np
 from cdmc import statistics
 from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError, RunError
+from cdmc.optimize.optimizer import Optimization, outcome, tuned_run
 from cdmc.parameters import suggestion
 from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
@@ -64,15 +65,25 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
     """Walk `system` for `blocks` blocks in total.
 
     The settings are method, seed, replica, tau, walkers, block_time, warmup, start, box, boundary,
-    bin_width and release_time. The same values give the same bits as that point of a sweep.
-    Raises InputError for bad input, and RunError if the walk breaks down.
+    bin_width, release_time, time_unit and optimize. The same values give the same bits as that
+    point of a sweep. Raises InputError for bad input, and RunError if the walk breaks down.
     """
     if not isinstance(system, System):
         raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
+    if "optimise" in settings:
+        settings["optimize"] = settings.pop("optimise")
     for name in settings.keys() - Settings.parameters():
         raise InputError(f"{name!r} is not a setting. {suggestion(name, Settings.parameters())}")
     this, blocks = Run(system, Settings(**settings)), BLOCKS.check("blocks", blocks)
     this.check(blocks)
+    tuning = outcome(Optimization.of(this).advance(None)) if this.settings.optimize else {}
+    return Result(this, complete(this, blocks, tuning))
+
+
+def complete(this: Run, blocks: int, tuning: Arrays) -> Arrays:
+    """A run's variables and their coordinates. `tuning` is its optimisation's outcome, if any."""
+    if tuning:
+        this = tuned_run(this, tuning["trial_parameters"])
     segment = advance(this, None, blocks)
     if segment.failure:
         raise RunError(segment.failure)
@@ -84,4 +95,4 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
         axes["r_pair"] = (np.arange(2 * this.bins) + 0.5) * width
     if this.settings.release_time:
         axes["release"] = np.array(this.settings.release_times)
-    return Result(this, segment.averages | histograms(this, segment.state) | axes)
+    return segment.averages | histograms(this, segment.state) | tuning | axes

@@ -8,6 +8,7 @@ from cdmc.parameters import LENGTH, TIME, Checked, Parameter, canonical, paramet
 
 BLOCKS = Parameter(100, "blocks in total, warm-up included", whole=True, least=1, most=10**7)
 MAX_STEPS = 10**10
+MOST_ITERATIONS = 24  # of an optimisation
 CORRECTION_TIME = 6.0  # the window of the population-bias correction, in units of 1/Ω
 
 
@@ -43,6 +44,13 @@ class Settings(Checked):
     release_time: float = parameter(
         0.0, "how long the phase is released; 0 for no release", units=TIME, least=0, most=1000
     )
+    time_unit: str = parameter(
+        "natural", "of tau and every other time; omega is 1/Ω", choices=("natural", "omega")
+    )
+    optimize: bool | list[str] = parameter(
+        False, "tune the trial function first; a list also tunes those arguments of log_trial",
+        switch=True,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,6 +60,10 @@ class Settings(Checked):
             raise InputError(
                 "The release needs boundary = 'free': the vector potential is not periodic."
             )
+
+    @property
+    def tuned_arguments(self) -> list[str]:
+        return self.optimize if isinstance(self.optimize, list) else []
 
     @property
     def steps_per_block(self) -> int:

@@ -1,9 +1,9 @@
 """The interface between a system and everything else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
@@ -11,6 +11,27 @@ from cdmc.facts import Facts
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.terms import Term
 from cdmc.parameters import Checked
+
+
+class Factor(NamedTuple):
+    """A term that multiplies a wave function by exp(J), with J real and linear in `free`."""
+
+    function: Callable[..., None]
+    values: Array  # the term's parameters, before any tuning
+    free: Array  # the indices of those that may be tuned
+    bounded: Array  # for each of these, whether its function is; if so it is kept small
+    fixed: tuple[int, ...] = ()  # the indices of coefficients that stay, such as a cusp's
+
+    def term(self, coefficients: Array) -> Term:
+        values = self.values.copy()
+        values[self.free] = coefficients
+        return self.function, values.tolist()
+
+    def bare_term(self, coefficients: Array) -> Term:
+        """Without the coefficients that stay."""
+        values = self.values.copy()
+        values[list(self.fixed)] = 0
+        return self._replace(values=values).term(coefficients)
 
 
 class System(ABC):
@@ -37,6 +58,16 @@ class System(ABC):
     @abstractmethod
     def rate(self) -> float:
         """The inverse of the system's natural time, which is also its natural energy."""
+
+    @property
+    def omega(self) -> float:
+        """The Ω of `time_unit = "omega"`."""
+        return self.rate
+
+    @property
+    def seconds_per_step(self) -> float:
+        """Roughly, for one walker on one current core."""
+        return 1e-9 * (2 + 5 * self.particles + 1.2 * self.particles * (self.particles - 1))
 
     @property
     @abstractmethod
@@ -78,6 +109,26 @@ class System(ABC):
     def guide_terms(self) -> list[Term]:
         """Like `trial_terms`, for the release's nodeless guide and without the vector potential."""
         raise InputError(f"system = {self.name!r} has no release. Set release_time = 0.")
+
+    def factors(self, vector_potential: bool = True) -> list[Factor]:
+        """What `optimize` multiplies the trial function by, and the guide without the potential."""
+        raise InputError(f"system = {self.name!r} has nothing to optimize. Set optimize = false.")
+
+    def check_tunable(self, arguments: Sequence[str]) -> None:
+        self.factors()
+        if arguments:
+            raise InputError(
+                f"optimize names {', '.join(arguments)}, but only arguments of a custom log_trial "
+                "can be named. Write optimize = true."
+            )
+
+    def with_arguments(self, values: Mapping[str, float]) -> "System":
+        """The same problem, with these arguments of its trial function changed."""
+        return self
+
+    def facts_for(self, tuned: bool) -> Facts:
+        """Tuning changes the modulus, so its profile is no longer known."""
+        return replace(self.facts, trial_ring=None) if tuned else self.facts
 
 
 @dataclass(frozen=True, kw_only=True)

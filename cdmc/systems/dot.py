@@ -8,6 +8,7 @@ from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, 
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import LENGTH, parameter
 from cdmc.systems import plane, vortex
+from cdmc.systems.base import Factor
 from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Lanes, Pack, spread, sqrt
@@ -15,6 +16,10 @@ from cdmc.vector.maths import arctan2, log_positive
 
 COULOMB, CUSP, RANGE = range(OWN, OWN + 3)
 _FACTORS_PER_LOG = 8  # one logarithm serves a product of this many, far from overflow
+_NO_CUSP = (
+    "With no Jastrow term the local energy diverges where two bosons meet, and E(τ) is no line. "
+    "Set optimize = true, or jastrow = 3."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +48,20 @@ class Dot(Vortices):
             return free
         # Bosons have no phase, and that of two particles follows from their angular momentum.
         exact_phase = free.exact_phase and (self.m == 0 or self.particles == 2)
-        return replace(free, exact_energy=None, exact_phase=exact_phase)
+        hazards = free.hazards | ({"infinite_variance": _NO_CUSP} if self._lacks_cusp else {})
+        return replace(free, exact_energy=None, exact_phase=exact_phase, hazards=hazards)
+
+    def facts_for(self, tuned: bool) -> Facts:
+        facts = super().facts_for(tuned)
+        return replace(facts, hazards={}) if tuned and self._lacks_cusp else facts
+
+    def factors(self, vector_potential: bool = True) -> list[Factor]:
+        cusp = 0.0 if self.jastrow else self.coulomb / (2 * abs(self.m) + 1)
+        return plane.smooth_factors(self, self.symmetry, self.field * vector_potential, cusp)
+
+    @property
+    def _lacks_cusp(self) -> bool:
+        return self.m == 0 and self.jastrow == 0 and self.coulomb != 0
 
     def trial_terms(self) -> list[Term]:
         return [(_trial, self._shape())]

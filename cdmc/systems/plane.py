@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from cdmc.errors import InputError
 from cdmc.kernel.geometry import Pair
@@ -20,7 +20,9 @@ from cdmc.kernel.layout import (
     rows_of,
 )
 from cdmc.kernel.terms import Parameters, Term
-from cdmc.systems.base import Builtin
+from cdmc.systems import jastrow
+from cdmc.systems.base import Builtin, Factor, System
+from cdmc.systems.jastrow import Symmetry
 from cdmc.vector.lanes import Lanes, Pack, absolute, rint, sqrt
 
 EDGE = 0.45  # of a periodic box's side, from its centre: the outer tenth of the way
@@ -58,9 +60,22 @@ class Plane(NamedTuple):
         return (absolute(place[0]) > limit) | (absolute(place[1]) > limit)
 
 
+def smooth_factors(
+    system: System, symmetry: Symmetry, field: float, cusp: float = 0
+) -> list[Factor]:
+    """`cusp` is what the trial function lacks where two particles meet."""
+    own = jastrow.one_particle(symmetry, system.reach / 3, field)
+    if system.particles == 1:
+        return [own]
+    return [own, jastrow.pairs(symmetry, 2.5 / math.sqrt(system.omega), field, cusp)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Planar(Builtin):
     """A system in the plane. It has a `field` and an `omega0`, and takes custom functions."""
+
+    # The keys that say which problem is solved, as against how well the trial function fits it.
+    hamiltonian_keys: ClassVar[tuple[str, ...]] = ("field", "omega0", "coulomb", "particles", "m")
 
     if TYPE_CHECKING:
 
@@ -87,6 +102,14 @@ class Planar(Builtin):
 
     def check_single_valued(self) -> None:
         """Raise an InputError if the trial function's phase is not."""
+
+    @property
+    def symmetry(self) -> Symmetry:
+        """Of the modulus that the walk will find."""
+        return Symmetry.CIRCLE
+
+    def factors(self, vector_potential: bool = True) -> list[Factor]:
+        return smooth_factors(self, self.symmetry, self.field * vector_potential)
 
     def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
         """Terms that turn ∇L and −∇²L, for any L, into the local energy."""

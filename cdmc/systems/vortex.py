@@ -13,11 +13,13 @@ from typing import Any, ClassVar
 from cdmc.errors import InputError
 from cdmc.facts import Facts
 from cdmc.kernel.terms import Parameters
-from cdmc.parameters import parameter
+from cdmc.parameters import canonical, parameter
+from cdmc.systems.jastrow import Symmetry
 from cdmc.systems.plane import Planar
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Lanes, fma
 
+_SETTLED = 6.0  # e-foldings
 _SIGN_ADVICE = "For a vortex that turns the other way, make m negative."
 _INFINITE_VARIANCE = "For 0 < |m| < 1 with α ≠ β the local energy has infinite variance. Use α = β."
 
@@ -51,8 +53,12 @@ class Vortices(Planar):
         return (math.sqrt(2 * winding + 1) + 5) / math.sqrt(self.rate * min(self.gamma, 1))
 
     @property
+    def symmetry(self) -> Symmetry:
+        return Symmetry.OVAL if self.m != 0 and self.alpha != self.beta else Symmetry.CIRCLE
+
+    @property
     def facts(self) -> Facts:
-        deformed = self.m != 0 and self.alpha != self.beta
+        deformed = self.symmetry is Symmetry.OVAL
         return Facts(
             particles=self.particles,
             rate=self.rate,
@@ -60,6 +66,7 @@ class Vortices(Planar):
             exact_energy=self._gaussian_energy(1.0),
             # The slowest mode of a deformed ring, cos 2θ, takes r²/4 to relax.
             slowest_time=deformed * (2 * abs(self.m) + 1) / 4 / (self.rate or 1),
+            release_needs=self._time_to_lowest_state() if deformed and self.rate else 0.0,
             vanishes=self.m != 0,
             hazards={"infinite_variance": _INFINITE_VARIANCE}
             if deformed and abs(self.m) < 1
@@ -72,6 +79,16 @@ class Vortices(Planar):
                 f"The release needs a whole m: with m = {self.m} the phase of the trial function "
                 "is not single-valued. Use a whole m, or release_time = 0."
             )
+
+    def _time_to_lowest_state(self) -> float:
+        """A deformed vortex holds the windings m, m − 2, ..., −m, each fainter than the last."""
+        windings = [self.m - math.copysign(2 * k, self.m) for k in range(int(abs(self.m)) + 1)]
+        energies = [canonical(self.rate * abs(k) - self.field * k) for k in windings]
+        if (steps := energies.index(lowest := min(energies))) == 0:
+            return 0.0
+        gap = min(energy for energy in energies if energy > lowest) - lowest
+        faintness = -2 * steps * math.log(abs(self.alpha - self.beta) / (self.alpha + self.beta))
+        return canonical((faintness + _SETTLED) / gap)
 
     def _gaussian_energy(self, gamma: float) -> float:
         """The constant part of E_L."""

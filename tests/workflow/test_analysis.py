@@ -57,8 +57,8 @@ def test_clear_curvature_takes_the_quadratic_and_is_flagged_if_it_cannot_be_chec
 def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
     points = synthetic(ar1(rng, 0, 4000, 4, 1, 100), [0.01, 0.02, 0.04, 0.08]).cdmc.extrapolate()
     scores = abs(points.energy / points.error).values[points.fit == "quadratic"]
-    assert 20 < len(scores) < 60
-    assert np.median(scores) < 1.2  # 2.6 with the quadratic's own error
+    assert 5 < len(scores) < 25
+    assert np.median(scores) < 1.2  # 3 with the quadratic's own error
 
 
 def test_one_tau_gives_no_extrapolation(rng):
@@ -133,8 +133,8 @@ def test_estimator_and_units(rng):
     energy = 6 + ar1(rng, 0, 2, 3, 1, 100)
     ds = synthetic(energy, energy_fixed_phase=energy + 1)
     usual, other = (
-        ds.cdmc.extrapolate(),
-        ds.cdmc.extrapolate(estimator="fixed_phase", units="hartree"),
+        ds.cdmc.extrapolate(fit="linear"),
+        ds.cdmc.extrapolate(fit="linear", estimator="fixed_phase", units="hartree"),
     )
     xr.testing.assert_allclose(other.energy, (usual.energy + 1) / 2)
     xr.testing.assert_allclose(other.error, usual.error / 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import workflow
-from tests import references
+from tests import grid, references
 from tests.helpers import overlap, propagated, raised_flags
 from tests.references import CUSTOM, DOT, ELECTRON
 
@@ -17,12 +17,36 @@ def extrapolated(spec, store):
 
 @pytest.mark.parametrize("reference", QUICK, ids=references.label)
 def test_reference_energy(reference, store):
-    # The order is fixed: one sweep in a hundred takes the quadratic by chance, and is flagged.
-    fit = "auto" if reference.spec.get("method") == "vmc" else "linear"
-    ds = workflow.sweep(reference.spec | {"blocks": 700}, store)
-    point = ds.cdmc.extrapolate(fit=fit).squeeze()
+    point = extrapolated(reference.spec | {"blocks": 700}, store)
     assert abs(point.energy - reference.energy) < 3 * point.error
     assert point.error < 0.002 * reference.spec.get("particles", 1)
+
+
+@pytest.mark.parametrize("name", [name for name, trap in references.TRAPS.items() if trap.flag])
+def test_a_trap_is_flagged_and_its_remedy_leads_to_the_right_number(name, tmp_path):
+    trap = references.TRAPS[name]
+    assert trap.flag in raised_flags(extrapolated(trap.spec | {"blocks": 40}, tmp_path / "a"))
+    point = extrapolated(trap.spec | trap.remedy, tmp_path / "b")
+    assert abs(point.energy - trap.energy) < 3 * point.error + 1e-7 < 0.01
+    assert not raised_flags(point)
+
+
+def test_the_error_bar_holds_where_a_line_is_many_errors_off(store):
+    ds = workflow.sweep(
+        {"m": 4, "gamma": 1.6, "omega0": 0.5, "walkers": 2000, "blocks": 800}, store
+    )
+    model, line = (ds.cdmc.table(fit=fit).iloc[0] for fit in ("auto", "linear"))
+    assert abs(model.energy - model.exact_energy) < 3 * model.error < 0.02
+    assert line.energy - line.exact_energy > 4 * line.error
+    assert (model["flags"], line["flags"]) == ("", "large_tau")
+
+
+def test_the_readmes_first_sweep_has_no_wrong_or_flagged_row(store):
+    spec = {"m": [0, 4, 8], "alpha": [1, 1.4], "gamma": [0.9, 1]}
+    table = workflow.sweep(spec, store).cdmc.table()
+    exact = [grid.one_particle(row.m, row.alpha) for row in table.itertuples()]
+    assert (abs(table.energy - exact) < 3 * table.error + 1e-8).all()
+    assert (table["flags"] == "").all()
 
 
 def test_the_literal_method_gives_one(store):

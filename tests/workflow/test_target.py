@@ -5,7 +5,8 @@ import pytest
 
 import workflow
 from tests.helpers import assert_same_bits
-from workflow.driver import target
+from workflow.analysis.time_step import Bend
+from workflow.driver.allocation import Design
 from workflow.store.writer import Writer
 
 SPEC = {"m": 1, "gamma": [0.8, 0.9, 1], "walkers": 128, "blocks": 60, "target_error": 1e-3}
@@ -36,9 +37,20 @@ def test_a_spent_budget_is_reported(store, capsys):
 
 
 def test_work_goes_to_the_ends_of_a_line():
-    taus, now = np.array([0.01, 0.02, 0.04]), np.full(3, 10.0)
+    taus = np.array([0.01, 0.02, 0.04])
+    design = Design(Bend.of(taus, 0 * taus, 0), np.ones(3), 1 / taus, np.full(3, 10.0))
     for _ in range(4):
-        now = target.allocate(taus, 1, np.ones(3), 1 / taus, now, shrink=1e-3)
+        design = design._replace(blocks=design.toward(1e-9))
     # With |weights| of 4/3 and 1/3, and costs of 4 and 1, the best shares are 8/9 and 1/9.
-    shares = now / taus / np.sum(now / taus)
-    assert shares == pytest.approx(0.8 * np.array([8 / 9, 0, 1 / 9]) + 0.2 / 3, abs=0.01)
+    shares = design.blocks / taus / np.sum(design.blocks / taus)
+    assert shares == pytest.approx(0.85 * np.array([8 / 9, 0, 1 / 9]) + 0.15 / 3, abs=0.03)
+
+
+def test_a_shorter_step_is_added_where_the_bend_limits_the_error(tmp_path):
+    spec = {"m": 4, "gamma": [1.6, 0.95], "tau": [0.1, 0.05], "target_error": 3e-3}
+    ds = workflow.sweep(spec, tmp_path / "a")
+    table, steps = ds.cdmc.table(), (ds.blocks_done > 0).sum("tau").values.ravel()
+    assert (abs(table.energy - 1) < 3 * table.error).all()
+    assert (table.error <= 3e-3).all()
+    assert (steps[0], steps[1] > 2) == (2, True)
+    assert workflow.sweep(spec, tmp_path / "a").equals(ds)

@@ -43,7 +43,9 @@ class Analysis:
             "autocorrelation_time": points.autocorrelation_time,
         }
         result = points.selection.labelled(values, "tau")
-        result.autocorrelation_time.attrs["units"] = TIME
+        result.autocorrelation_time.attrs["units"] = (
+            TIME if np.all(points.time_unit == 1) else "1/Omega"
+        )
         return in_units(result, units)
 
     def extrapolate(

@@ -37,7 +37,10 @@ class Evidence:
         # One particle at a radius r takes r²/4 to diffuse around its ring.
         ring_time = np.where(selection.fact("particles") == 1, size / 4, 0)
         self.slowest_time = np.fmax(selection.fact("slowest_time"), ring_time) * ~self.vmc
-        self.slowest_blocks = self.slowest_time[:, None, None] / points.block_time
+        self.slowest_blocks = (self.slowest_time / points.time_unit)[
+            :, None, None
+        ] / points.block_time
+        self.tuned = points.tuning.improved if points.tuning else np.zeros(len(self.rate), bool)
 
     def per_run(self, name: str) -> Array:
         """A variable with one value for each run; 0 for the runs that do not count."""

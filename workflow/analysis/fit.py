@@ -8,9 +8,8 @@ from scipy import special
 from cdmc.arrays import Array
 from cdmc.statistics import student_factor
 from workflow.analysis.runs import Estimate
+from workflow.analysis.time_step import Limit
 
-CURVATURE_P = 0.01  # the quadratic is taken when its term is this unlikely to be chance
-CERTAIN_P = 1e-4  # and until it is this unlikely, the error also covers the line
 ORDER_NAMES = {-1: "none", 0: "constant", 1: "linear", 2: "quadratic"}
 
 
@@ -36,11 +35,6 @@ def _solver(x: Array, inverse_error: Array, order: int) -> Array:
     scale = np.abs(x).max(axis=-1)[..., None, None] ** np.arange(order + 1)
     design = inverse_error[..., None] * x[..., None] ** np.arange(order + 1) / scale
     return np.linalg.pinv(design) * inverse_error[..., None, :] / scale.mT
-
-
-def intercept_weights(x: Array, error: Array, order: int) -> Array:
-    """The fit's value at zero is these times the data."""
-    return _solver(x, 1 / error, order)[..., 0, :]
 
 
 @np.errstate(all="ignore")
@@ -83,30 +77,40 @@ def polynomial(x: Array, data: Estimate, order: int) -> Fit:
     return Fit(coefficients, covariance, np.full(dof.shape, order), chi2, dof, p_value)
 
 
-@np.errstate(all="ignore")
-def to_zero(x: Array, data: Estimate, order: int | None, constant: Array) -> Fit:
-    """Fit the given order, or else a line unless the data are clearly curved or `constant`.
+def pick(choice: Array, *fits: Fit) -> Fit:
+    """For each point, the fit that `choice` numbers."""
 
-    With too few data for that order, the highest that they allow is used.
-    """
-    fits = [polynomial(x, data, k) for k in range(3)]
-    if order is None:
-        y, error, freedom = data
-        use = np.isfinite(y) & np.isfinite(error)
-        typical = use.sum(axis=-1) / np.sum(np.where(use, 1 / np.maximum(freedom, 1), 0), axis=-1)
-        gain = np.maximum(fits[1].chi2 - fits[2].chi2, 0)
-        chance = special.fdtrc(1, typical, gain)
-        wanted = np.where(constant, 0, np.where(chance < CURVATURE_P, 2, 1))
-        # A quadratic picked because of a fluctuation is off by that very fluctuation.
-        doubt = np.where(chance > CERTAIN_P, fits[2].value - fits[1].value, 0)
-        fits[2].covariance[..., 0, 0] += doubt**2
-    else:
-        wanted = np.array(order)
-    chosen = np.clip(np.minimum(wanted, fits[0].dof), 0, 2)
-
-    def pick(*options: Array) -> Array:
+    def one(*options: Array) -> Array:
         return np.choose(
-            chosen.reshape(chosen.shape + (1,) * (options[0].ndim - chosen.ndim)), options
+            choice.reshape(choice.shape + (1,) * (options[0].ndim - choice.ndim)), options
         )
 
-    return Fit(*map(pick, *fits))
+    return Fit(*map(one, *fits))
+
+
+def up_to(x: Array, data: Estimate, order: int) -> Fit:
+    """That order, or with too few data the highest that they allow."""
+    fits = [polynomial(x, data, k) for k in range(order + 1)]
+    return pick(np.clip(fits[0].dof, 0, order), *fits)
+
+
+@np.errstate(all="ignore")
+def through(limit: Limit, x: Array, data: Estimate) -> Fit:
+    """The limit, with the parabola that leads from it through the data."""
+
+    def parabola(error: Array) -> Fit:
+        at_zero = limit.value, error, np.full(error.shape, 1e9)
+        columns = zip(at_zero, data, strict=True)
+        joined = Estimate(*(np.concatenate([one[..., None], rest], -1) for one, rest in columns))
+        return polynomial(np.insert(np.broadcast_to(x, data.value.shape), 0, 0, axis=-1), joined, 2)
+
+    coefficients, covariance = (
+        parabola(0 * limit.error).coefficients,
+        parabola(limit.error).covariance,
+    )
+    coefficients[..., 0] = limit.value
+    stretch = np.ones(coefficients.shape)
+    stretch[..., 0] = np.nan_to_num(limit.error / np.sqrt(covariance[..., 0, 0]), posinf=0)
+    covariance *= stretch[..., None] * stretch[..., None, :]
+    covariance[..., 0, 0] = limit.error**2
+    return Fit(coefficients, covariance, 1 + limit.curved, limit.chi2, limit.dof, limit.p_value)

@@ -14,6 +14,7 @@ from cdmc.arrays import Array
 from cdmc.runs.settings import CORRECTION_TIME
 from workflow.analysis import replicas
 from workflow.analysis.evidence import Evidence, any_run, mean_of
+from workflow.analysis.fit import up_to
 
 Test = Callable[..., Array]
 
@@ -29,6 +30,10 @@ class Flag(NamedTuple):
 
 
 FLAGS: dict[str, Flag] = {}
+FAINT_STATE = (
+    "If that would take too long: the trial function holds a trace of a lower state, with another "
+    "winding. Start from that state instead, as with m = 0 or 1."
+)
 
 
 def flag(remedy: str) -> Callable[[Test], Test]:
@@ -84,18 +89,15 @@ def too_short(e: Evidence, *, blocks: int = 25, independent: int = 7) -> Array:
 @flag("The walk had not settled after the warm-up. Raise warmup and blocks.")
 def drifting(e: Evidence, *, p: float = 2e-4, slow_times: int = 2) -> Array:
     """a transient was cut off, there is a trend at p = {p}, or the warm-up is under {slow_times}
-    of the system's slowest times"""
+    of the system's slowest times and the trial function was not tuned"""
     scores, number = np.where(e.noisy, e.runs.trend, 0), e.noisy.sum(axis=(1, 2))
     together = abs(scores.sum(axis=(1, 2))) / np.sqrt(number) > -special.ndtri(p / 2)
     alone = abs(scores).max(axis=(1, 2)) > -special.ndtri(p / 2 / number)
-    early = e.noisy & (e.points.warmup < slow_times * e.slowest_blocks)
+    early = e.noisy & ~e.tuned[:, None, None] & (e.points.warmup < slow_times * e.slowest_blocks)
     return any_run((e.runs.transient > 0) | early) | together | alone
 
 
-@flag(
-    "The population is too small for this trial function. Raise walkers, or use a better trial "
-    "function."
-)
+@flag("The population is too small for this trial function. Set optimize = true, or raise walkers.")
 def population_bias(e: Evidence, *, scatter: float = 0.25, errors: float = 0.5) -> Array:
     """block weights scatter by over {scatter:.0%}, or the bias left beyond the correction's
     window, judged from its two halves, is over {errors} errors"""
@@ -104,13 +106,15 @@ def population_bias(e: Evidence, *, scatter: float = 0.25, errors: float = 0.5) 
     shift = mean_of(shifts.value, present)
     noise = np.sqrt(mean_of(shifts.error**2, present) / present.sum(axis=1))
     # Each further half window would move E by a like share of what the last one did.
-    memory = np.maximum(mean_of(e.points.autocorrelation_time, present), e.slowest_time)
+    memory = np.maximum(
+        mean_of(e.points.autocorrelation_time, present) * e.points.time_unit, e.slowest_time
+    )
     left = shift / np.expm1(CORRECTION_TIME / 2 / e.rate / memory)
     unconverged = (left > errors * e.points.fit.error) & (shift > 3 * noise)
     return (unconverged | (mean_of(e.runs.weight_spread, e.used) > scatter)) & e.varies
 
 
-@flag("Many local energies were clipped. Lower tau, or use a better trial function.")
+@flag("Many local energies were clipped. Set optimize = true, or lower tau.")
 def clipped(e: Evidence, *, share: float = 2e-3) -> Array:
     """over {share:.1%} of local energies were clipped"""
     return any_run(e.runs.clipped > share)
@@ -123,15 +127,23 @@ def low_acceptance(e: Evidence, *, share: float = 0.12, for_vmc: float = 0.5) ->
     return any_run(1 - e.runs.acceptance > most[:, None, None])
 
 
-@flag("The time steps are too long for a line to be good to this precision. Lower tau.")
-def large_tau(
-    e: Evidence, *, step: float = 0.06, factor: float = 0.2, errors: float = 0.7
-) -> Array:
-    """τΩ > {step}, and the likely bias of a line, {factor}·(τΩ)^1.5·`variance`/Ω, is over
-    {errors} errors"""
-    longest = np.where(e.used.any(axis=2), e.selection.tau, 0).max(axis=1) * e.stiffness
-    bias = factor * mean_of(e.runs.variance, e.used) / e.stiffness * longest**1.5
-    return (longest > step) & (bias > errors * e.points.fit.error) & e.varies & ~e.vmc
+@flag(
+    "The time steps are too long for the fit to be good to this precision. Lower tau, or set "
+    "time_unit = 'omega'."
+)
+def large_tau(e: Evidence, *, step: float = 0.1, bend: float = 0.25, errors: float = 0.7) -> Array:
+    """τΩ > {step}, and E(τ) is expected to bend by over {bend} errors; or a fit that was asked for
+    is expected to be off by {errors} errors"""
+    points, used = e.points, e.used.any(axis=2)
+    longest = np.where(used, e.selection.tau, 0).max(axis=1) * points.time_unit * e.stiffness
+    curve = points.energy._replace(value=points.bend.expected - points.bend.square_term)
+    if points.order is None:
+        bias = abs(up_to(e.selection.tau, curve, 1).value)
+        return (longest > step * (1 + 1e-9)) & (bias > bend * points.fit.error) & e.varies & ~e.vmc
+    # Both estimators come from one walk, so the gap between them is known well.
+    gap = points.energy.value - points.steady.value
+    bias = abs(up_to(e.selection.tau, curve._replace(value=curve.value + gap), points.order).value)
+    return (bias > errors * points.fit.error) & (used.sum(axis=1) > 1) & e.varies & ~e.vmc
 
 
 @flag(
@@ -139,7 +151,7 @@ def large_tau(
     "values of tau, and leave out the largest."
 )
 def poor_fit(e: Evidence, *, p: float = 0.003) -> Array:
-    """p < {p}, or the data are curved and there are only three τ"""
+    """p < {p}, or the data bend more than expected and there are only three τ"""
     fit = e.points.fit
     return (fit.p_value < p) | ((fit.order == 2) & (fit.dof == 0) & (e.points.order is None))
 
@@ -169,8 +181,14 @@ def box_edge(e: Evidence, *, edge: float = 1e-4, beyond: float = 0.01) -> Array:
     return any_run((e.per_run("edge") > edge) | (e.per_run("outside") > beyond))
 
 
-@flag("The local energy has infinite variance. Use another trial function.")
+@flag("The local energy has infinite variance. Set optimize = true, or change the trial function.")
 def infinite_variance(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag("The potential has a well that no walker visits. Write a log_trial that is centred on it.")
+def unvisited_well(e: Evidence) -> Array:
     """the system says so"""
     return np.zeros(len(e.varies), bool)
 
@@ -194,7 +212,11 @@ def release_phase_lost(e: Evidence) -> Array:
 
 @flag("The released energy is still falling. Raise release_time.")
 def release_falling(e: Evidence, *, errors: float = 3) -> Array:
-    """E(t) fell over the last 0.5/Ω by {errors} times that drop's error, and by more than E's"""
+    """E(t) fell over the last 0.5/Ω by {errors} times that drop's error, and by more than E's;
+    or the system holds a lower state that takes longer to emerge"""
     if (curves := e.release) is None:
         return np.zeros(len(e.varies), bool)
-    return curves.at_end(curves.drop - np.maximum(errors * curves.drop_error, curves.error)) > 1e-9
+    fell = curves.at_end(curves.drop - np.maximum(errors * curves.drop_error, curves.error)) > 1e-9
+    return fell | (
+        curves.at_end(curves.times) * e.points.time_unit < e.selection.fact("release_needs")
+    )

@@ -5,11 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from cdmc.arrays import Array
+from cdmc.statistics import ROUNDING
 from workflow.analysis import replicas
-from workflow.analysis.fit import Fit, polynomial, to_zero
+from workflow.analysis.fit import Fit, pick, polynomial, through, up_to
 from workflow.analysis.release import Curves, release_curves
 from workflow.analysis.runs import Estimate, run_statistics
 from workflow.analysis.selection import Selection
+from workflow.analysis.time_step import Bend, limit, steadied
+from workflow.analysis.tuning import Tuning, read_tuning
 
 
 class Points:
@@ -31,6 +34,9 @@ class Points:
         self.energy = replicas.combine(self.runs.energy, self.share)
         self.imaginary = replicas.combine(self.runs.imaginary, self.share)
         self.replicas = np.sum(self.share > 0, axis=-1)
+        # In natural units, like the system's facts.
+        self.time_unit = np.array([point.time_unit if point else 1.0 for point in selection.points])
+        self.length = length.sum(axis=-1) * self.time_unit[:, None]
 
     @property
     def warmup(self) -> Array:
@@ -42,23 +48,78 @@ class Points:
     def autocorrelation_time(self) -> Array:
         return replicas.mean(self.runs.inefficiency / 2 * self.block_time, self.share)
 
-    def to_zero(self, data: Estimate) -> Fit:
+    @cached_property
+    def steady(self) -> Estimate:
+        """The fixed-phase energies, whose way to the limit is straighter than equation 23's."""
+        return steadied(replicas.combine(self.runs.fixed_phase, self.share), self.length)[0]
+
+    @cached_property
+    def rejection(self) -> Array:
+        return 1 - replicas.mean(self.runs.acceptance, self.share)
+
+    @cached_property
+    def noise(self) -> Array:
+        """D of `time_step`, for each point."""
+        variance = steadied(replicas.combine(self.runs.fixed_phase, self.share), self.length)[1]
+        return variance[:, 0] * self.selection.setting("walkers").max(axis=(1, 2)) / 2
+
+    @cached_property
+    def bend(self) -> Bend:
+        tau = self.selection.tau * (self.time_unit * self.selection.fact("rate"))[:, None]
+        shared = self.noise / np.sqrt(self.selection.fact("particles"))
+        return Bend.of(tau, self.rejection, shared[:, None])
+
+    @cached_property
+    def modelled(self) -> Fit:
+        """The automatic fit."""
+        tau = self.selection.tau
+        curve = through(limit(self.bend, self.steady), tau, self.energy)
         # Metropolis samples |Ψ_T|² exactly at any τ.
-        return to_zero(self.selection.tau, data, self.order, self.selection.walked_by("vmc"))
+        constant = self.selection.walked_by("vmc") | (
+            np.isfinite(self.energy.error).sum(axis=1) < 2
+        )
+        return pick(constant, curve, polynomial(tau, self.energy, 0))
 
     @cached_property
     def fit(self) -> Fit:
-        return self.to_zero(self.energy)
+        fit = (
+            self.modelled
+            if self.order is None
+            else up_to(self.selection.tau, self.energy, self.order)
+        )
+        # A function that was tuned until it is exact is so only to rounding.
+        inexact = np.nanmax(self.runs.variance, axis=(1, 2), initial=0) > 0
+        rounding = (
+            inexact * (ROUNDING * np.maximum(abs(fit.value), self.selection.fact("rate"))) ** 2
+        )
+        tuned = self.selection.setting("optimize", False, bool).any(axis=(1, 2))
+        fit.covariance[:, 0, 0] = np.maximum(fit.covariance[:, 0, 0], tuned * rounding)
+        return fit
 
     @cached_property
     def imaginary_fit(self) -> Fit:
-        return self.to_zero(self.imaginary)
+        tau, vmc = self.selection.tau, self.selection.walked_by("vmc") & (self.order is None)
+        return pick(
+            vmc, up_to(tau, self.imaginary, self.order or 1), polynomial(tau, self.imaginary, 0)
+        )
 
     @cached_property
     def release(self) -> Curves | None:
         if not self.selection.setting("release_time").any():
             return None
-        return release_curves(self.selection, self.runs, self.order)
+        bend = Bend(*(part[:, None] for part in self.bend.of_either_sign()))
+
+        def to_zero(data: Estimate) -> Fit:
+            fit = up_to(bend.tau, data, self.order or 0)
+            if self.order:
+                return fit
+            return pick(fit.dof > 0, fit, through(limit(bend, data), bend.tau, data))
+
+        return release_curves(self.selection, self.runs, self.time_unit, to_zero)
+
+    @cached_property
+    def tuning(self) -> Tuning | None:
+        return read_tuning(self.selection)
 
     def infinite_population(self) -> Estimate:
         """A line in 1/walkers through the τ → 0 energies, along the dimension `walkers`."""

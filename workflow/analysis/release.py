@@ -1,5 +1,6 @@
 """E(t) after the release, at τ → 0."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.runs.settings import release_times
 from cdmc.statistics import standard_error, weighted_mean
-from workflow.analysis import fit, replicas
+from workflow.analysis import replicas
+from workflow.analysis.fit import Fit
 from workflow.analysis.masks import HEAL, require
 from workflow.analysis.runs import Estimate, Runs, counted, over_slabs
 from workflow.analysis.selection import Selection, Slab
@@ -47,11 +49,13 @@ class _PerRun(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def release_curves(selection: Selection, runs: Runs, order: int | None) -> Curves:
+def release_curves(
+    selection: Selection, runs: Runs, time_unit: Array, to_zero: Callable[[Estimate], Fit]
+) -> Curves:
     """`runs` says which blocks count."""
     times, lengths = _times(selection), selection.setting("release_time")
     count = np.where(np.isfinite(runs.energy.error) & (lengths > 0), runs.count, 0)
-    look_back = np.broadcast_to(_LOOK_BACK / selection.fact("rate")[:, None, None], count.shape)
+    look_back = _LOOK_BACK / (selection.fact("rate") * time_unit)[:, None, None] + 0 * count
 
     def measure(slab: Slab) -> _PerRun:
         return _per_run(slab, times, *map(slab.take, (runs.start, count, look_back)))
@@ -77,8 +81,7 @@ def release_curves(selection: Selection, runs: Runs, order: int | None) -> Curve
     signal &= effective >= np.minimum(total(each.releases) / 2, _FEWEST_RELEASES)
     clear = (signal | (energies.error == 0) | ~present).all(axis=-1) & present.any(axis=-1)
 
-    tau = selection.tau[:, None]
-    energy, drop = (fit.to_zero(tau, data, order, np.array(False)) for data in (energies, drops))
+    energy, drop = to_zero(energies), to_zero(drops)
     return Curves(
         times=np.broadcast_to(times, clear.shape),
         energy=energy.value,

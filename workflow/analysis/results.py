@@ -28,7 +28,8 @@ def analyse(
 def in_units(result: xr.Dataset, units: str) -> xr.Dataset:
     factor, label = UNITS[choose("units", units, UNITS)]
     for name in map(str, result.data_vars):
-        if "energy" in name or "error" in name or name in ("slope", "curvature"):
+        is_energy = "energy" in name or "error" in name or name in ("slope", "curvature")
+        if is_energy and not name.startswith("optimized"):
             result[name] = result[name].dims, factor * result[name].values, {"units": label}
     if "covariance" in result:
         result["covariance"] = factor**2 * result.covariance.variable
@@ -57,6 +58,9 @@ def at_zero(points: Points) -> xr.Dataset:
         values["released_energy"] = curves.at_end(curves.energy)
         values["released_error"] = curves.at_end(curves.error)
         values["released_time"] = curves.at_end(curves.times)
+    if tuning := points.tuning:
+        values["optimized"] = tuning.improved
+        values |= {f"optimized_{name}": found for name, found in tuning.arguments.items()}
     result = selection.labelled(values, "power", "power_2")
 
     found = flags.find(Evidence(points))

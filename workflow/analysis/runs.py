@@ -39,6 +39,7 @@ class Runs(NamedTuple):
     failed: Array
     unfinished: Array
     energy: Estimate
+    fixed_phase: Estimate  # whichever estimator `energy` is
     imaginary: Estimate
     shift: Estimate  # how far the second half of the population correction's window moved E
     inefficiency: Array
@@ -135,6 +136,7 @@ def _statistics(series: Series, estimator: str) -> Runs:
         failed=series.failed,
         unfinished=series.unfinished,
         energy=Estimate(mean.real, real.error, real.freedom),
+        fixed_phase=Estimate.of(*full, count),
         imaginary=Estimate.of(mean.imag, residuals.imag, count),
         shift=Estimate.of(half[0] - full[0], half[1] - full[1], count),
         inefficiency=real.inefficiency,

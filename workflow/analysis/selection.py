@@ -78,9 +78,9 @@ class Selection:
     def blocks(self) -> Array:
         return self.ds.block.values
 
-    def setting(self, key: str, absent: Any = 0) -> Array:
+    def setting(self, key: str, absent: Any = 0, read: Callable[[Any], Any] = lambda v: v) -> Array:
         """For each run."""
-        return self._per_run(lambda run: run.shared.settings[key], absent)
+        return self._per_run(lambda run: read(run.shared.settings[key]), absent)
 
     def fact(self, name: str) -> Array:
         """For each point."""

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cdmc.parameters import choose
-from workflow.analysis.flags import FLAGS
+from workflow.analysis.flags import FAINT_STATE, FLAGS
 from workflow.analysis.results import UNITS, analyse, at_zero, in_units
 
 Row = dict[str, Any]
@@ -40,6 +40,7 @@ class Summary:
     varying: list[str]
     leading: list[str]  # the parameters to show if none varies
     bounds: list[bool]  # for each record, whether its energy is only an upper bound
+    untuned: int  # points whose optimisation kept the starting function
     units: str
     remedies: dict[str, str]
 
@@ -60,6 +61,9 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
 
     own = {name: column(name) for name in map(str, result.coords) if _is_label(result, name)}
     columns = {name: column(name) for name in _RESULTS if name in result.data_vars}
+    columns |= {
+        str(name): column(str(name)) for name in result if str(name).startswith("optimized")
+    }
     names, raised = result.flag.values, result["flags"].values.reshape(-1, result.flag.size)
     records, places, bounds, seen = [], [], [], set()
     parameters: Row = {}
@@ -74,7 +78,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         method = point.settings["method"]
         about = {"system": point.system, "method": method, "seed": seeds if seeds[1:] else seeds[0]}
         labels = point.labels | {n: v[k] for n, v in own.items() if n not in point.labels | about}
-        record = labels | {name: _plain(values[k]) for name, values in columns.items()}
+        record: Row = labels | {name: _plain(values[k]) for name, values in columns.items()}
         record["flags"] = names[raised[k]].tolist()
         record |= _target(ds, point.labels, record["error"], UNITS[units][0])
         bounds.append(method == "vmc" or not point.facts.exact_phase)
@@ -86,6 +90,8 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         )
         parameters |= labels
         remedies |= point.facts.hazards
+        if point.facts.release_needs and "release_falling" in record["flags"]:
+            remedies["release_falling"] = f"{FLAGS['release_falling'].remedy} {FAINT_STATE}"
     distinct = [*parameters, "system", "method", "seed"]
     return Summary(
         records=records,
@@ -94,6 +100,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         varying=[name for name in distinct if len({repr(r.get(name)) for r in records}) > 1],
         leading=[*parameters][:1],
         bounds=bounds,
+        untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         units=UNITS[units][1],
         remedies=remedies,
     )

@@ -13,6 +13,7 @@ from distributed import KilledWorker
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
+from cdmc.optimize.optimizer import Optimization
 from cdmc.runs.plan import Run
 from workflow.clusters.pool import Pool
 from workflow.driver import tasks
@@ -35,13 +36,14 @@ _KILLER = (
 @dataclass(slots=True)
 class Pending:
     cell: Cell
-    run: Run
+    work: Run | Optimization  # which counts as one block
     blocks: int
     progress: float
+    failure: str = ""
 
     @property
     def seconds_left(self) -> float:
-        return (self.blocks - self.progress) * self.run.seconds_per_block + _RUN_OVERHEAD_SECONDS
+        return (self.blocks - self.progress) * self.work.seconds_per_block + _RUN_OVERHEAD_SECONDS
 
 
 def find_pending(writer: Writer, wanted: Array) -> list[Pending]:
@@ -76,9 +78,9 @@ class Dispatcher:
         self.flying: dict[futures.Future[list[Outcome]], list[Pending]] = {}
         self.alone = False  # whether the one task in flight is a suspect
 
-    def run(self, pending: list[Pending]) -> None:
+    def run(self, pending: list[Pending], noun: str) -> None:
         self.waiting.extend(pending)
-        self.progress.add(len(pending), sum(item.seconds_left for item in pending))
+        self.progress.add(len(pending), sum(item.seconds_left for item in pending), noun)
         next_publish = time.monotonic() + _PUBLISH_SECONDS / 4
         try:
             while (self.waiting or self.suspects or self.flying) and not self.interrupt.signal:
@@ -116,7 +118,7 @@ class Dispatcher:
 
     def _launch(self, batch: list[Pending], alone: bool) -> None:
         state = self.writer.journal.state
-        jobs = pickle.dumps([tasks.Job(p.run, state(p.run.name), p.blocks) for p in batch])
+        jobs = pickle.dumps([tasks.Job(p.work, state(p.work.name), p.blocks) for p in batch])
         arguments = tasks.engine_version(), self.token, self.seconds, jobs
         self.flying[self.pool.submit(tasks.run_segments, *arguments)] = batch
         self.alone = alone
@@ -143,9 +145,12 @@ class Dispatcher:
             raise trouble if isinstance(trouble, InputError) else self.pool.broken(trouble)
 
     def _save(self, item: Pending, outcome: Outcome) -> None:
-        self.writer.record(item.run.name, item.cell, outcome)
+        ended, item.failure = outcome.ended or outcome.tuned, outcome.failure
+        if isinstance(item.work, Optimization):  # its runs will fail in its place
+            outcome = outcome._replace(failure="")
+        self.writer.record(item.work.name, item.cell, outcome)
         before, item.progress = item.seconds_left, outcome.progress
-        if outcome.ended:
+        if ended:
             self.progress.advance(before, runs=1)
         else:
             self.progress.advance(before - item.seconds_left)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cdmc.optimize.optimizer import Optimization
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
 from workflow.driver.tasks import load_kernel
@@ -24,7 +25,11 @@ def estimate(spec: Spec, store: Path) -> str:
         for tau in spec.grid["tau"]
     ]
     per_block = [Run(r.system, walk).seconds_per_block for r in spec.largest_runs for walk in walks]
-    hours = blocks.sum(axis=-1).ravel() @ per_block * _speed_factor(spec.largest_runs[-1]) / 3600
+    seconds = blocks.sum(axis=-1).ravel() @ per_block
+    if first.optimize:
+        new = (blocks == spec.blocks).reshape(len(spec.largest_runs), -1).all(axis=1)
+        seconds += new @ [Optimization.of(run).seconds_per_block for run in spec.largest_runs]
+    hours = seconds * _speed_factor(spec.largest_runs[-1]) / 3600
     megabytes = (layout.nbytes + checkpoint_bytes(spec)) / 1e6
     lines = [
         f"Runs: {spec.run_count:,}, of which {np.count_nonzero(blocks):,} are still to compute",
@@ -51,7 +56,7 @@ def _blocks_to_compute(spec: Spec, store: Path) -> np.ndarray:
 def _speed_factor(run: Run) -> float:
     """Measured over estimated time, from a fraction of a second of the run."""
     load_kernel(run)
-    settings = replace(run.settings, walkers=256, start="uniform", warmup=0)
+    settings = replace(run.settings, walkers=256, start="uniform", warmup=0, optimize=False)
     tau = settings.tau
     small = Run(run.system, replace(settings, block_time=50 * tau, release_time=0))
     start = time.perf_counter()

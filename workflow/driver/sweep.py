@@ -14,8 +14,9 @@ from workflow.clusters import Cluster, choose_cluster
 from workflow.clusters.batch import Batch
 from workflow.clusters.jobs import require_submit_command
 from workflow.driver import target, tasks
-from workflow.driver.dispatch import Dispatcher, find_pending
+from workflow.driver.dispatch import Dispatcher, Pending, find_pending
 from workflow.driver.interrupt import Interrupt, Stopped, deferred_signals
+from workflow.driver.tuning import tune
 from workflow.progress import announcing_compilation, progress_bar, say
 from workflow.spec import Spec, load_spec
 from workflow.spec.build import Source
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _LOAD_BYTES = 2**28
+_NONE = np.array(False)
 
 
 def sweep(
@@ -65,13 +67,11 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
         session = _Session(writer, cluster, interrupt, stack)
         listed = writer.listed()
         wanted = np.where(listed, spec.blocks, 0)
-        if retry_failed:
-            session.retry = listed & (writer.grid("status") == FAILED)
-            wanted = np.maximum(wanted, writer.cleared())
-        session.reach(wanted)
+        retry = retry_failed & listed & (writer.grid("status") == FAILED)
+        session.reach(np.maximum(wanted, retry_failed * writer.cleared()), retry)
         if spec.target_error:
             target.pursue(writer, session.reach)
-        failed = np.sum(listed & (writer.grid("status") == FAILED))
+        failed = np.sum(writer.listed() & (writer.grid("status") == FAILED))
     say(session.summary())
     if failed:
         say(f"{failed} failed: `cdmc status` says why, and --retry-failed tries them again.")
@@ -84,37 +84,42 @@ class _Session:
         self, writer: Writer, cluster: Cluster, interrupt: Interrupt, stack: ExitStack
     ) -> None:
         self.writer, self.cluster, self.interrupt, self.stack = writer, cluster, interrupt, stack
-        self.retry = np.zeros(writer.layout.shape, bool)
-        self.computed = np.zeros(writer.layout.shape, bool)
+        self.computed: set[int] = set()
         self.dispatcher: Dispatcher | None = None
         self.start = time.monotonic()
 
-    def reach(self, wanted: Array) -> None:
+    def reach(self, wanted: Array, retry: Array = _NONE) -> None:
         """Bring every run to its number of blocks."""
         writer = self.writer
         writer.request(wanted)
         failed = writer.grid("status") == FAILED
         # A run that failed while it was being extended is retried for one block more than it has.
-        wanted = np.where(self.retry, np.maximum(wanted, writer.blocks_done() + 1), wanted)
-        pending = find_pending(writer, np.where(failed & ~self.retry, 0, wanted))
-        self.retry[:] = False
+        wanted = np.where(retry, np.maximum(wanted, writer.blocks_done() + 1), wanted)
+        pending = find_pending(writer, np.where(failed & ~retry, 0, wanted))
+        if pending and writer.spec.shared["optimize"]:
+            pending = tune(writer, pending, lambda jobs: self._compute(jobs, "optimisations"))
+        self._compute(pending, "runs")
+        self.computed |= {hash(item.work.name) for item in pending}
+
+    def _compute(self, pending: list[Pending], noun: str) -> None:
         if pending and not self.interrupt.signal:
             if self.dispatcher is None:
                 # Workers that share the cache then compile nothing.
-                tasks.load_kernel(pending[0].run)
+                tasks.load_kernel(
+                    self.writer.spec.run_at(self.writer.layout.values_at(pending[0].cell))
+                )
                 pool = self.stack.enter_context(self.cluster.start())
                 bar = self.stack.enter_context(progress_bar())
-                self.dispatcher = Dispatcher(writer, pool, bar, self.interrupt)
-            self.dispatcher.run(pending)
-            self.computed[tuple(np.transpose([item.cell for item in pending]))] = True
+                self.dispatcher = Dispatcher(self.writer, pool, bar, self.interrupt)
+            self.dispatcher.run(pending, noun)
         if self.interrupt.signal:
             raise Stopped(
-                f"Stopped. What had arrived is saved in {writer.path}; "
+                f"Stopped. What had arrived is saved in {self.writer.path}; "
                 "run the same command again to go on.",
                 self.interrupt.signal,
             )
 
     def summary(self) -> str:
-        if not self.computed.any():
+        if not self.computed:
             return "Nothing to compute: the store has every run."
-        return f"Runs computed: {self.computed.sum()}, in {time.monotonic() - self.start:.1f} s."
+        return f"Runs computed: {len(self.computed)}, in {time.monotonic() - self.start:.1f} s."

@@ -9,118 +9,136 @@ from collections.abc import Callable
 import numpy as np
 
 from cdmc.arrays import Array
+from cdmc.parameters import canonical
 from cdmc.runs.settings import BLOCKS, MAX_STEPS, Settings
-from workflow.analysis import fit, flags
+from workflow.analysis import flags
 from workflow.analysis.evidence import Evidence
+from workflow.analysis.points import Points
 from workflow.analysis.results import analyse
+from workflow.analysis.time_step import Bend
+from workflow.driver.allocation import Design
 from workflow.progress import say
 from workflow.store import reader
 from workflow.store.schema import FAILED
 from workflow.store.writer import Writer
 
-_EVEN_SHARE = 0.2  # of the work goes evenly to all τ, so that curvature can still be seen
-_MOST_GROWTH, _LEAST_GROWTH = 6.0, 1.08
+_MOST_HALVINGS = 4  # of the spec's shortest time step
+_WORTH_A_STEP = 0.7  # a shorter one is added if it brings the cost down to this share
 
 
 def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
     """Call `reach` with ever more blocks, until each point has its error or its budget is spent."""
-    listed = writer.listed()
-    plan = np.where(listed, writer.spec.blocks, 0)
-    while True:
-        further, missed = _next_plan(writer, plan)
-        if np.array_equal(further, plan):
-            # Blocks from an earlier, more demanding sweep count in the final error too.
-            further = np.where(listed, np.maximum(plan, writer.blocks_done()), 0)
-            if np.array_equal(further, plan):
-                break
-        reach(plan := further)
+    pursuit = _Pursuit(writer)
+    while pursuit.plan_further() or pursuit.adopt_stored_blocks():
+        reach(pursuit.wanted())
 
-    spec, points = writer.spec, listed.any(axis=(-2, -1)).sum()
-    spent = np.sum(plan * _cost_per_block(writer)[..., None])
+    spec, points = writer.spec, pursuit.listed.sum()
     say(
-        f"{points - missed} of {points} points reached target_error = {spec.target_error:g}, "
-        f"in {spent:.3g} walker-steps."
+        f"{points - pursuit.missed} of {points} points reached target_error = "
+        f"{spec.target_error:g}, in {np.sum(pursuit.plan * pursuit.cost):.3g} walker-steps."
     )
-    if missed:
+    if pursuit.missed:
         say(
-            f"{missed} did not: a run failed, or the budget of {spec.budget:.3g} walker-steps "
-            "a point is spent. Raise budget to go on."
+            f"{pursuit.missed} did not: a run failed, or the budget of {spec.budget:.3g} "
+            "walker-steps a point is spent. Raise budget to go on."
         )
 
 
-def _ticks_per_block(writer: Writer) -> Array:
-    taus = writer.layout.axes["tau"]
-    return np.array([Settings(**writer.spec.shared, tau=tau).ticks_per_block for tau in taus])
+class _Pursuit:
+    """Its arrays are over the store's points, and over the time steps that it may use."""
 
+    def __init__(self, writer: Writer) -> None:
+        self.writer, spec = writer, writer.spec
+        halves = [canonical(spec.grid["tau"][0] / 2**k) for k in range(_MOST_HALVINGS, 0, -1)]
+        self.taus = np.array([*halves, *spec.grid["tau"]])
+        self.listed = writer.listed().any(axis=(-2, -1)).ravel()
+        self.plan = np.outer(self.listed, np.isin(self.taus, spec.grid["tau"])) * spec.blocks
+        ticks = np.array([Settings(**spec.shared, tau=tau).ticks_per_block for tau in self.taus])
+        walkers = np.broadcast_to(writer.layout.axes["walkers"], writer.layout.shape[:-2]).ravel()
+        self.cost = np.outer(walkers, ticks * float(spec.replicas))  # in walker-steps a block
+        self.most = np.minimum(BLOCKS.most, MAX_STEPS // ticks)
+        self.missed = 0
 
-def _cost_per_block(writer: Writer) -> Array:
-    """Walker-steps, along the axes (walkers, tau)."""
-    return np.outer(writer.layout.axes["walkers"], _ticks_per_block(writer)).astype(float)
+    def wanted(self) -> Array:
+        """The plan, in the shape of the store, which grows if it has to."""
+        for tau in self.taus[self.plan.any(axis=0)].tolist():
+            self.writer.include("tau", tau)
+        return self._in_store(self.plan)
 
+    def adopt_stored_blocks(self) -> bool:
+        """Those from an earlier, more demanding sweep count in the final error too."""
+        done = self.writer.blocks_done()[..., : self.writer.spec.replicas].max(axis=-1)
+        before = self.plan
+        self.plan = np.maximum(
+            before, self._own(done.reshape(len(before), -1), 0) * self.listed[:, None]
+        )
+        return not np.array_equal(self.plan, before)
 
-def _next_plan(writer: Writer, plan: Array) -> tuple[Array, int]:
-    """The next numbers of blocks, and how many points are short of the target now."""
-    spec, layout, listed = writer.spec, writer.layout, plan > 0
-    dataset, done = reader.open_store(writer.path), writer.blocks_done()
-    seen = np.where(listed, np.minimum(done, plan), done)
-    dataset["blocks_done"] = dataset.status.copy(data=seen.reshape(dataset.status.shape))
-    points = analyse(dataset)
-    by_tau = (-1, len(layout.axes["tau"]))
-    error, orders = points.fit.error, points.fit.order
-    with np.errstate(all="ignore"):
-        too_short = flags.too_short(Evidence(points, release=False))
-    healthy = ~(listed & (writer.grid("status") == FAILED)).any(axis=(-2, -1)).ravel()
-    short = listed.any(axis=(-2, -1)).ravel() & ~(error <= spec.target_error)
-    active = (short | too_short) & healthy & listed.any(axis=(-2, -1)).ravel()
+    def plan_further(self) -> bool:
+        spec, points, before = self.writer.spec, self._as_planned(), self.plan.copy()
+        with np.errstate(all="ignore"):
+            too_short = flags.too_short(Evidence(points, release=False))
+        failed = (self._in_store(self.plan) > 0) & (self.writer.grid("status") == FAILED)
+        short = self.listed & ~(points.fit.error <= spec.target_error)
+        self.missed = int(short.sum())
+        for point in np.flatnonzero(
+            (short | too_short) & self.listed & ~failed.any(axis=(-2, -1)).ravel()
+        ):
+            now, cost = self.plan[point], self.cost[point]
+            kept = np.maximum(now - spec.shared["warmup"], 0)
+            more = 2 * kept if too_short[point] else self._next_blocks(points, int(point), kept)
+            extra = np.where(more > 0, np.ceil(more) + spec.shared["warmup"], 0) - now
+            share = np.clip((spec.budget - now @ cost) / max(extra @ cost, 1), 0, 1)
+            extra = np.floor(extra * share).astype(int)
+            extra[(now == 0) & (extra < spec.blocks)] = 0  # a new time step needs its pilot
+            self.plan[point] = np.maximum(now, np.minimum(now + extra, self.most))
+        return not np.array_equal(self.plan, before)
 
-    blocks = plan.max(axis=-1).reshape(by_tau)
-    cost = (
-        np.broadcast_to(_cost_per_block(writer), layout.shape[:-1]).reshape(by_tau) * spec.replicas
-    )
-    kept, taus = np.maximum(blocks - spec.shared["warmup"], 0), np.array(layout.axes["tau"])
-    variance = points.energy.error**2 * kept
-    limit = np.minimum(BLOCKS.most, MAX_STEPS // _ticks_per_block(writer))
-    for point in np.flatnonzero(active):
-        use = blocks[point] > 0
-        now, price = kept[point, use], cost[point, use]
-        if too_short[point] or not np.all(variance[point, use] > 0):
-            more = 2.0 * now
-        else:
-            order = min(int(orders[point]), use.sum() - 1)
-            shrink = (spec.target_error / error[point]) ** 2
-            more = allocate(taus[use], order, variance[point, use], price, now, shrink)
-        extra, room = np.ceil(more) - now, spec.budget - np.sum(blocks[point] * cost[point])
-        extra = np.floor(extra * np.clip(room / np.sum(extra * price), 0, 1)).astype(int)
-        blocks[point, use] = np.minimum(blocks[point, use] + extra, limit[use])
-    return np.where(listed, blocks.reshape(*layout.shape[:-1], 1), 0), int(short.sum())
+    def _next_blocks(self, points: Points, point: int, kept: Array) -> Array:
+        spec, use = self.writer.spec, np.flatnonzero(kept)
+        modelled = len(use) > 1 and spec.shared["method"] != "vmc"
 
+        def own(values: Array) -> Array:
+            return self._own(values[point], np.nan)[use]
 
-def allocate(
-    taus: Array, order: int, variance: Array, cost: Array, now: Array, shrink: float
-) -> Array:
-    """Blocks for each τ, no fewer than `now`, on the way to `shrink` times the fit's variance.
+        errors = own((points.steady if modelled else points.energy).error)
+        if not np.all(errors > 0):
+            return 2 * kept * bool(np.any(errors != 0))
+        bend = Bend(*map(own, points.bend)) if modelled else None
+        design = Design(bend, errors**2 * kept[use], self.cost[point, use], kept[use])
+        goal = float(
+            design.fit(design.blocks)[1] * (spec.target_error / points.fit.error[point]) ** 2
+        )
+        if modelled and use[0] > 0:
+            wider = design.with_half_the_shortest_step(spec.blocks - spec.shared["warmup"])
+            if wider.cost_to_reach(goal) < _WORTH_A_STEP * design.cost_to_reach(goal):
+                design, use = wider, np.insert(use, 0, use[0] - 1)
+        more = np.zeros(len(kept))
+        more[use] = design.toward(goal)
+        return more
 
-    `variance` and `cost` are those of one block.
-    """
+    def _as_planned(self) -> Points:
+        """The analysis of the store without the blocks that the plan has not yet asked for."""
+        dataset, planned = reader.open_store(self.writer.path), self._in_store(self.plan)
+        ours = self._in_store(self.listed[:, None] + 0 * self.plan) > 0
+        for name in ("status", "blocks_done", "blocks_wanted"):
+            values = dataset[name].values.reshape(ours.shape)
+            seen = values * (planned > 0) if name == "status" else np.minimum(values, planned)
+            dataset[name] = dataset[name].copy(
+                data=np.where(ours, seen, values).reshape(dataset[name].shape)
+            )
+        return analyse(dataset)
 
-    def influence(blocks: Array) -> Array:
-        """Each τ's contribution to the error at τ = 0."""
-        error = np.sqrt(variance / blocks)
-        return fit.intercept_weights(taus, error, order) * error
+    def _own(self, values: Array, absent: float) -> Array:
+        """From the store's time steps to ours."""
+        stored = np.array(self.writer.layout.axes["tau"])
+        nearest = np.abs(stored[:, None] - self.taus).argmin(axis=0)
+        return np.where(np.isin(self.taus, stored), values[..., nearest], absent)
 
-    # The cheapest design gives each τ work in proportion to |influence|·√work (Elfving, 1952).
-    work = np.full(len(taus), 1 / len(taus))
-    for _ in range(40):
-        work = np.abs(influence(work / cost)) * np.sqrt(work) + 1e-9
-        work /= work.sum()
-    shape = ((1 - _EVEN_SHARE) * work + _EVEN_SHARE / len(taus)) / cost
-
-    spent, goal = np.sum(now * cost), shrink * np.sum(influence(now) ** 2)
-    growths = np.geomspace(0.1, 2 * _MOST_GROWTH, 150)
-    designs = np.maximum(now, spent * growths[:, None] * shape)
-    totals = (designs * cost).sum(axis=1) / spent
-    enough = np.sum(influence(designs) ** 2, axis=1) <= goal
-    needed = totals[enough.argmax()] if enough.any() else np.inf
-    # A long way to go is known only roughly, so stop short and look again rather than overshoot.
-    growth = np.clip(1.03 * needed if needed < 1.6 else 0.7 * needed, _LEAST_GROWTH, _MOST_GROWTH)
-    return designs[np.searchsorted(totals, growth)]
+    def _in_store(self, values: Array) -> Array:
+        layout = self.writer.layout
+        cells = np.zeros((len(values), *layout.shape[-2:]), int)
+        for k, tau in enumerate(layout.axes["tau"]):
+            if tau in self.taus:
+                cells[:, k, : self.writer.spec.replicas] = values[:, self.taus == tau]
+        return cells.reshape(layout.shape)

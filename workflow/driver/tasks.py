@@ -2,11 +2,14 @@
 
 import pickle
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import cdmc
+from cdmc.arrays import Arrays
 from cdmc.errors import InputError
+from cdmc.optimize.optimizer import Optimization, is_finished, share_done
 from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
@@ -19,7 +22,7 @@ stopping: set[str] = set()
 
 
 class Job(NamedTuple):
-    run: Run
+    work: Run | Optimization
     state: bytes | None
     blocks: int  # the total to reach
 
@@ -43,32 +46,42 @@ def run_segments(version: str, sweep: str, seconds: float, jobs: bytes) -> list[
 
 
 def _run_segment(job: Job, sweep: str, deadline: float) -> Outcome:
+    def keep_going() -> bool:
+        return time.monotonic() < deadline and sweep not in stopping
+
     start = time.perf_counter()
     try:
-        segment = advance(
-            job.run,
-            from_bytes(job.state) if job.state else None,
-            job.blocks,
-            keep_going=lambda: time.monotonic() < deadline and sweep not in stopping,
-        )
-        done = segment.blocks >= job.blocks and not segment.failure
-        return Outcome(
-            state=to_bytes(segment.state),
-            averages=to_bytes(segment.averages),
-            new_blocks=len(segment.averages.get("energy", ())),
-            progress=segment.progress,
-            histograms=to_bytes(histograms(job.run, segment.state)) if done else None,
-            seconds=time.perf_counter() - start,
-            failure=segment.failure,
-            broke_down=bool(segment.failure),
-        )
+        state = from_bytes(job.state) if job.state else None
+        if isinstance(job.work, Run):
+            outcome = _walk(job.work, state, job.blocks, keep_going)
+        else:
+            state = job.work.advance(state, keep_going)
+            outcome = Outcome(to_bytes(state), progress=share_done(state), tuned=is_finished(state))
     except Exception as error:  # one run's trouble must not end the sweep
-        reason = f"{type(error).__name__}: {error}"
-        return Outcome(seconds=time.perf_counter() - start, failure=reason)
+        outcome = Outcome(failure=f"{type(error).__name__}: {error}")
+    return outcome._replace(seconds=time.perf_counter() - start)
+
+
+def _walk(run: Run, state: Arrays | None, blocks: int, keep_going: Callable[[], bool]) -> Outcome:
+    segment = advance(run, state, blocks, keep_going)
+    done = segment.blocks >= blocks and not segment.failure
+    return Outcome(
+        state=to_bytes(segment.state),
+        averages=to_bytes(segment.averages),
+        new_blocks=len(segment.averages.get("energy", ())),
+        progress=segment.progress,
+        histograms=to_bytes(histograms(run, segment.state)) if done else None,
+        failure=segment.failure,
+        broke_down=bool(segment.failure),
+    )
 
 
 def load_kernel(run: Run) -> None:
     """Compile what the run needs, or load it from the cache, by walking one tiny block."""
     tau, release = run.settings.tau, min(run.settings.release_time, run.settings.tau)
     tiny = replace(run.settings, walkers=2, warmup=0, block_time=tau, release_time=release)
-    advance(Run(run.system, tiny), None, 1)
+    system = run.system
+    if tiny.optimize:  # a factor whose coefficients are all zero would be left out
+        start = Optimization.of(run).start
+        system = start.moved_to(start.vector + 1e-9)
+    advance(Run(system, tiny), None, 1)

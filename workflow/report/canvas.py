@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -10,7 +11,7 @@ from cdmc.errors import InputError
 from workflow.analysis.selection import Selection
 from workflow.report.table import shown_as
 
-ENERGY_LABEL, LENGTH_UNIT, TIME_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)", r"($2/\omega_H$)"
+ENERGY_LABEL, LENGTH_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)"
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "tau": "τ", "omega0": "ω₀"}
 
@@ -31,6 +32,11 @@ def canvas(title: str, columns: int = 1, width: float = 4.8) -> tuple[Figure, An
 
 def symbol(name: object) -> str:
     return _GREEK.get(str(name), str(name)).replace("$", r"\$")
+
+
+def time_unit(ds: xr.Dataset) -> str:
+    scaled = np.any(Selection(ds).setting("time_unit", "") == "omega")
+    return r"($1/\Omega$)" if scaled else r"($2/\omega_H$)"
 
 
 def swept(ds: xr.Dataset) -> list[str]:

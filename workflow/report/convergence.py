@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cdmc.errors import InputError
 from cdmc.statistics import with_error
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.selection import Selection
-from workflow.report.canvas import ENERGY_LABEL, EXACT, TIME_UNIT, canvas, legend, one_point
+from workflow.analysis.tuning import read_tuning
+from workflow.report.canvas import ENERGY_LABEL, EXACT, canvas, legend, one_point, time_unit
 
 _MOST_REPLICAS = 3
 
@@ -75,8 +77,33 @@ def extrapolation(ds: xr.Dataset, **options: Any) -> Figure:
         2 * low - high < point.exact_energy < 2 * high - low
     ):  # further off, it would flatten the fit
         _mark_exact(axes, point)
-    axes.set(xlabel=f"τ {TIME_UNIT}", ylabel=ENERGY_LABEL if "units" not in options else "$E$")
+    axes.set(xlabel=f"τ {time_unit(ds)}", ylabel=ENERGY_LABEL if "units" not in options else "$E$")
     legend(axes)
+    return figure
+
+
+def optimization(ds: xr.Dataset) -> Figure:
+    """The trial function's own energy and the spread of E_L, in each iteration of `optimize`."""
+    tuning = read_tuning(Selection(one_point(ds)))
+    if tuning is None:
+        raise InputError("This sweep tuned nothing. Set optimize = true, in a new store.")
+    energy, error, variance, chosen = (
+        tuning.energy[0],
+        tuning.error[0],
+        tuning.variance[0],
+        tuning.chosen[0],
+    )
+    steps = np.arange(len(energy))
+    shown = energy <= energy[0] + 4 * error[0]  # a step that went wrong would flatten the rest
+    title = "Optimisation" + ": the starting function was kept" * bool(tuning.gave_up[0])
+    figure, (left, right) = canvas(title, columns=2, width=8.0)
+    left.errorbar(steps[shown], energy[shown], error[shown], fmt="o-", capsize=2, markersize=4)
+    right.semilogy(steps, np.sqrt(np.maximum(variance, 1e-32)), "o-", color="C2", markersize=4)
+    for axes, label in ((left, f"variational {ENERGY_LABEL}"), (right, "spread of $E_L$")):
+        axes.axvline(chosen, label="used by the runs", **EXACT)
+        axes.set(xlabel="iteration", ylabel=label)
+        axes.locator_params(axis="x", integer=True)
+    legend(right)
     return figure
 
 
@@ -88,9 +115,9 @@ def release(ds: xr.Dataset) -> Figure:
     figure, (energy, phase) = canvas("After the release", columns=2, width=8.0)
     energy.errorbar(curve.release, usable.energy, usable.error, fmt="o-", capsize=3, label="τ→0")
     _mark_exact(energy, analysis.extrapolate())
-    energy.set(xlabel=f"$t$ {TIME_UNIT}", ylabel=ENERGY_LABEL)
+    energy.set(xlabel=f"$t$ {time_unit(ds)}", ylabel=ENERGY_LABEL)
     phase.plot(curve.release, curve.mean_phase, "o:", color="C2", markerfacecolor="white")
     phase.plot(curve.release, usable.mean_phase, "o-", color="C2")
-    phase.set(xlabel=f"$t$ {TIME_UNIT}", ylabel="mean phase", ylim=(0, 1.05))
+    phase.set(xlabel=f"$t$ {time_unit(ds)}", ylabel="mean phase", ylim=(0, 1.05))
     legend(energy)
     return figure

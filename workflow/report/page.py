@@ -94,6 +94,7 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
         maps.radial_density,
     ]
     optional = {
+        "trial_parameters": convergence.optimization,
         "density": maps.density,
         "pair_density": maps.pair_density,
         "release_energy": convergence.release,

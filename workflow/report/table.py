@@ -35,6 +35,11 @@ def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
         if "released_energy" in record:
             row["released E"] = _measured(record, "released_energy", "released_error")
             row["at t"] = "-" if record["released_time"] is None else f"{record['released_time']:g}"
+        row |= {
+            key.replace("_", " ", 1): "-" if v is None else f"{v:.6g}"
+            for key, v in record.items()
+            if key.startswith("optimized_")
+        }
         row["exact E"] = "-" if record["exact_energy"] is None else f"{record['exact_energy']:.7g}"
         row["Im E"] = _measured(record, "energy_imag", "error_imag")
         row["τ fit"] = record["fit"]
@@ -54,6 +59,13 @@ def notes(summary: Summary) -> list[str]:
     methods = " and ".join(sorted({record["method"] for record in records}))
     lines = [f"Energies in {summary.units}, by {methods}. {', '.join(fixed)}".strip()]
     lines += _on_bounds(summary)
+    if any(record.get("released_energy") is not None for record in records):
+        lines.append("A released energy is an upper bound at its time t, and falls as t grows.")
+    if summary.untuned:
+        lines.append(
+            f"At {summary.untuned} points optimize found nothing better, or diverged, and kept the "
+            "starting function."
+        )
     if any(r["fit"] == "none" and r["energy"] is not None for r in records):
         lines.append("Where the fit is 'none' there is one τ and no extrapolation: E is at that τ.")
     if missed := sum(r.get("target_met") is False for r in records):

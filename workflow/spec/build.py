@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,13 +40,16 @@ def load_spec(
     system = rule.check("system", (given | typed).get("system", rule.default))
     functions = _functions((given | typed).get("custom"), Path() if "custom" in typed else folder)
     rules = _with_arguments(keys.grid_rules(system), functions)
-    names = {
-        plain_key(name): name for name in ["system", "custom", *rules, *keys.SHARED, *keys.EFFORT]
-    }
+    known = ["system", "custom", *keys.SHARED, *keys.EFFORT, *rules]
+    names = {other: name for other, name in keys.SPELLINGS.items() if name in known}
+    names |= {plain_key(name): name for name in known}
     for key in (given | typed).keys() - names:
         raise InputError(_unknown(key, system, names))
     given |= {k: from_flag(k, text) if names[k] in rules else text for k, text in typed.items()}
-    values = {"tau": taus} | {names[key]: value for key, value in given.items()}
+    for name, count in Counter(names[key] for key in given.keys() - typed).items():
+        if count > 1:
+            raise InputError(f"{name} is given twice, in two spellings. Keep one.")
+    values = {"tau": taus} | {names[key]: given[key] for key in [*given, *typed]}
 
     for name, rule in rules.items():
         if values.setdefault(name, rule.default) is None:
@@ -54,7 +58,7 @@ def load_spec(
         system=system,
         rules=rules,
         grid={name: axis_values(name, values[name], rule) for name, rule in rules.items()},
-        shared=_single_values(values, keys.SHARED),
+        shared=_single_values({k: v for k, v in values.items() if k not in rules}, keys.SHARED),
         functions=functions,
         given=frozenset(names[key] for key in given),
         **_single_values(values, keys.EFFORT),
@@ -64,6 +68,8 @@ def load_spec(
             f"The grid has {spec.run_count:,} runs, over the limit of {keys.MAX_RUNS:,}. "
             "Use fewer values or replicas, or several stores."
         )
+    if spec.shared["time_unit"] == "omega":
+        spec.rules["tau"] = dataclasses.replace(rules["tau"], units="1/Omega")
     for run in spec.largest_runs:
         run.check(spec.blocks)
     return spec
@@ -87,7 +93,7 @@ def _flatten(source: Mapping[str, Any]) -> dict[str, Any]:
 def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) -> dict[str, Any]:
     for name in rules.keys() & values.keys():
         listed = rules[name].whole and "," in str(values[name])
-        if listed or isinstance(values[name], list | tuple | Mapping):
+        if (listed or isinstance(values[name], list | tuple | Mapping)) and not rules[name].switch:
             raise InputError(f"{name} takes one value; it cannot be swept.")
     return {name: rule.check(name, values.get(name, rule.default)) for name, rule in rules.items()}
 
@@ -125,6 +131,7 @@ def _with_arguments(
     """
     own = {name: rule for name, rule in rules.items() if name not in keys.WALK_AXES}
     taken = {"system", "custom", "grid", "run", *keys.WALK_AXES, *keys.SHARED, *keys.EFFORT}
+    taken -= {*keys.YIELDING}
     for name, default in sorted((functions.defaults if functions else {}).items()):
         if name in own and default is not None:
             own[name] = dataclasses.replace(own[name], default=default)

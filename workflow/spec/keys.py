@@ -27,6 +27,11 @@ EFFORT = {
 }
 
 
+# Keys that a custom argument may be named after, since it could before they were keys. It wins.
+YIELDING = ("time_unit", "optimize")
+SPELLINGS = {"optimise": "optimize"}
+
+
 def system_rule() -> Parameter:
     return Parameter("electron", "what is simulated", choices=tuple(builtin_systems()))
 

@@ -66,11 +66,12 @@ class Spec:
 
     def record_at(self, values: Mapping[str, float]) -> Record:
         """What the runs of this point share."""
-        system, settings = self.system_at(values), asdict(self.run_at(values).settings)
+        run = self.run_at(values)
+        system, settings = run.system, asdict(run.settings)
         custom = self.functions.fingerprint(system.particles) if self.functions else ""
         shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
         own = {key: system.values[key] for key in self.system_keys}
-        return Record(self.system, own, custom, shared, system.facts)
+        return Record(self.system, own, custom, shared, run.facts, run.time_unit)
 
     def combinations(self, keys: list[str]) -> Iterator[dict[str, float]]:
         for values in itertools.product(*(self.grid[key] for key in keys)):
@@ -86,7 +87,11 @@ class Spec:
 
     def as_dict(self) -> dict[str, Any]:
         """The spec with every default filled in. Custom functions are not part of it."""
-        run = {key: value for key, value in self.shared.items() if key not in ("method", "seed")}
+        run = {
+            key: value
+            for key, value in self.shared.items()
+            if key not in ("method", "seed", *self.grid)
+        }
         effort = ("replicas", "blocks", "target_error", "budget", "segment_seconds")
         return {
             "system": self.system,

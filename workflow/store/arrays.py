@@ -41,6 +41,7 @@ def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
     group = open_group(path, "w")
     group.create_group(CHECKPOINTS)
     labels = {name: (rule.units, rule.meaning) for name, rule in rules.items()} | COORDINATES
+    labels["release"] = labels["tau"][0], labels["release"][1]
 
     def add(name: str, dims: list[str], label: tuple[str, str], **options: Any) -> Any:
         attributes = {"_ARRAY_DIMENSIONS": dims, "units": label[0], "long_name": label[1]}

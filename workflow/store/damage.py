@@ -106,5 +106,5 @@ def _is_unsound(array: Any, chunk: Chunk, stored: Array) -> bool:
     if not stored.size or values.dtype.kind not in "fc":
         return False
     blocks = values.shape[stored.ndim] if "block" in VARIABLES[chunk.array].dims else 1
-    holes = np.isnan(values).reshape(*stored.shape, blocks, -1).any(axis=-1)
+    holes = np.isnan(values).reshape(*stored.shape, blocks, -1).all(axis=-1)
     return bool(np.any(holes & (np.arange(blocks) < stored[..., None])))

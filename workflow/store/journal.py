@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
     histograms: bytes | None = None  # once the run has all its blocks
     failure: str = ""
     broke_down: bool = False  # the walk itself failed, not the machine
+    tuned: bool = False  # an optimisation has finished; its result is in its state
 
     @property
     def ended(self) -> bool:

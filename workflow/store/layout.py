@@ -11,11 +11,13 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
+from cdmc.optimize.optimizer import Optimization
 from cdmc.parameters import canonical
 from cdmc.runs.plan import Run
+from cdmc.runs.settings import MOST_ITERATIONS
 from workflow.spec.keys import MAX_RUNS
 from workflow.spec.model import Spec
-from workflow.store.schema import ALWAYS_DIMENSIONS, RECORD_BYTES, VARIABLES
+from workflow.store.schema import ALWAYS_DIMENSIONS, RECORD_BYTES, TUNING, VARIABLES
 
 MAX_BYTES = 10**12
 _CHUNK_BYTES = 2**21
@@ -31,6 +33,7 @@ class Layout:
     dtypes: dict[str, str]  # of the variables, by name
     blocks: int
     bins: int
+    parameters: int  # of the longest tuned vector
     bin_width: float
     release_times: tuple[float, ...]
 
@@ -39,14 +42,19 @@ class Layout:
         first = spec.largest_runs[0]
         values = {key: values[0] for key, values in spec.axes.items()}
         # Room for any point: each number may grow to its full length, and facts may be added.
-        longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 250
+        longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 450
         dtypes = {name: VARIABLES[name].dtype for name in variables_of(first)}
+        for name in spec.grid.keys() & {*dtypes, *(d for n in dtypes for d in VARIABLES[n].dims)}:
+            raise InputError(
+                f"A custom function takes {name!r}, a variable of this sweep. Rename it."
+            )
         return cls(
             axes=spec.axes,
             always_dimensions=(*spec.kind.always_dimensions, *ALWAYS_DIMENSIONS),
             dtypes=dtypes | {"run": f"|S{RECORD_BYTES * math.ceil(longest / RECORD_BYTES)}"},
             blocks=spec.blocks,
             bins=max(run.bins for run in spec.largest_runs),
+            parameters=max(map(_tuned_size, spec.largest_runs)),
             bin_width=first.settings.bin_width,
             release_times=tuple(first.settings.release_times),
         )
@@ -55,9 +63,13 @@ class Layout:
         """The smallest layout that also holds the Zarr group `old`."""
         stored = self.as_stored(old)
         axes = {k: tuple(sorted({*values, *stored.axes[k]})) for k, values in self.axes.items()}
-        blocks, bins = max(self.blocks, stored.blocks), max(self.bins, stored.bins)
         return replace(
-            self, axes=axes, dtypes=self.dtypes | stored.dtypes, blocks=blocks, bins=bins
+            self,
+            axes=axes,
+            dtypes=self.dtypes | stored.dtypes,
+            blocks=max(self.blocks, stored.blocks),
+            bins=max(self.bins, stored.bins),
+            parameters=max(self.parameters, stored.parameters),
         )
 
     def as_stored(self, group: Any) -> "Layout":
@@ -68,6 +80,7 @@ class Layout:
             dtypes={n: group[n].dtype.str for n in self.dtypes if n in group},
             blocks=group["block"].shape[0],
             bins=group["r"].shape[0],
+            parameters=self.parameters and group["trial_parameter"].shape[0],
         )
 
     @property
@@ -95,6 +108,7 @@ class Layout:
 
     def further_sizes(self, name: str) -> tuple[int, ...]:
         sizes = {"block": self.blocks, "release": len(self.release_times), "r": self.bins}
+        sizes |= {"optimization_step": MOST_ITERATIONS, "trial_parameter": self.parameters}
         return tuple(sizes.get(dim, 2 * self.bins) for dim in VARIABLES[name].dims)
 
     def coordinates(self) -> dict[str, Array]:
@@ -104,6 +118,8 @@ class Layout:
         everything = {
             "block": np.arange(self.blocks),
             "release": np.array(self.release_times),
+            "optimization_step": np.arange(MOST_ITERATIONS),
+            "trial_parameter": np.arange(self.parameters),
             "r": centres(0, self.bins),
             "r_pair": centres(0, 2 * self.bins),
             "y": centres(-self.bins, self.bins),
@@ -159,15 +175,18 @@ class Layout:
 
 
 def variables_of(run: Run) -> list[str]:
-    released = run.settings.release_time > 0
-    binned = ("density", "pair_density", "wave_function")
-    return [
-        name
-        for name, variable in VARIABLES.items()
-        if (
-            name in run.histograms if name in binned else released or "release" not in variable.dims
-        )
-    ]
+    optional = {
+        name: name in run.histograms for name in ("density", "pair_density", "wave_function")
+    }
+    optional |= {
+        n: bool(run.settings.release_time) for n, v in VARIABLES.items() if "release" in v.dims
+    }
+    optional |= dict.fromkeys(TUNING, bool(run.settings.optimize))
+    return [name for name in VARIABLES if optional.get(name, True)]
+
+
+def _tuned_size(run: Run) -> int:
+    return len(Optimization.of(run).start.vector) if run.settings.optimize else 0
 
 
 def stored_axes(group: Any) -> dict[str, list[float]]:

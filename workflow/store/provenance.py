@@ -10,6 +10,7 @@ import numpy as np
 
 import cdmc
 from cdmc.errors import InputError
+from workflow.spec.keys import SHARED
 from workflow.spec.model import Spec
 from workflow.store.schema import FORMAT_VERSION
 
@@ -57,7 +58,7 @@ def changed_defaults(stored: Mapping[str, Any], spec: Spec) -> str:
 def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None:
     """Refuse a spec whose runs would not be comparable with the store's."""
     old = json.loads(stored["spec"])
-    old |= old["run"]
+    old = {key: rule.default for key, rule in SHARED.items()} | old | old["run"]
     differences = [
         f"{key} = {old[key]!r} there and {value!r} here"
         for key, value in {"system": spec.system, **spec.shared}.items()

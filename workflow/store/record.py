@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from cdmc.facts import Facts, Ring
 
 OWN_SETTINGS = ("tau", "replica")
-# Runs that differ in any other setting, such as the seed, still estimate the same number.
-_DEFINING_SETTINGS = ("method", "walkers", "boundary")
+# Runs that differ in any other setting, such as the seed, still have the same E(τ).
+_DEFINING_SETTINGS = ("method", "walkers", "boundary", "time_unit", "optimize")
 _TAU = b',"tau":'
 
 
@@ -25,6 +25,7 @@ class Record:
     custom: str  # a digest of the custom functions' arithmetic, if there are any
     settings: dict[str, Any]
     facts: Facts
+    time_unit: float = 1.0  # the natural time that one unit of tau stands for
 
     @cached_property
     def point(self) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Variable(NamedTuple):
 
 
 _BLOCK, _RELEASE, _PLANE = ("block",), ("block", "release"), ("y", "x")
+_ITERATION = ("optimization_step",)
 _MIXED = "mixed density |Psi_T||Psi| (|Psi_T|^2 for vmc)"
 
 VARIABLES = {
@@ -49,6 +50,17 @@ VARIABLES = {
     "pair_density": Variable(("r_pair",), "<f8", f"1/{LENGTH}", f"pair distances in the {_MIXED}"),
     "density": Variable(_PLANE, "<f4", f"1/{LENGTH}^2", _MIXED),
     "wave_function": Variable(_PLANE, "<c8", f"1/{LENGTH}", "Psi at the end of the release"),
+    "optimization_energy": Variable(_ITERATION, "<f8", ENERGY, "the trial function's own energy"),
+    "optimization_error": Variable(
+        _ITERATION, "<f8", ENERGY, "its error, if samples are independent"
+    ),
+    "optimization_variance": Variable(_ITERATION, "<f8", f"({ENERGY})^2", "variance of Re E_L"),
+    "optimization_chosen": Variable(
+        (), "<f8", "1", "the iteration that the run used; 0 is the start"
+    ),
+    "trial_parameters": Variable(
+        ("trial_parameter",), "<f8", "1", "tuned arguments, then J's coefficients"
+    ),
     "outside": Variable((), "<f8", "1", "share of the density beyond the histograms"),
     "edge": Variable((), "<f8", "1", "share of the density at the edge of a periodic box"),
     "exact_energy": Variable((), "<f8", ENERGY, "closed-form energy of the undeformed state"),
@@ -67,12 +79,15 @@ COORDINATES = {
     "replica": ("1", "independent repeat"),
     "block": ("1", "block number, warm-up included"),
     "release": (TIME, "time since the release"),
+    "optimization_step": ("1", "iteration of the optimisation"),
+    "trial_parameter": ("1", "place in the vector of tuned parameters"),
     "r": (LENGTH, "distance from the origin (bin centre)"),
     "r_pair": (LENGTH, "distance between two particles (bin centre)"),
     "x": (LENGTH, "x (bin centre)"),
     "y": (LENGTH, "y (bin centre)"),
 }
 
+TUNING = [name for name in VARIABLES if name.startswith(("optimization_", "trial_"))]
 FURTHER_DIMS = {dim for variable in VARIABLES.values() for dim in variable.dims}
 
 # A custom function's argument becomes a coordinate and a JSON key, so it cannot be one of these.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from cdmc.arrays import Array
+from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError
 from cdmc.runs.segments import join_blocks
 from cdmc.runs.state import from_bytes
@@ -132,8 +132,9 @@ class Writer:
                 paths.link_or_copy(entry, draft / entry.name)
 
     def grid(self, name: str) -> Array:
-        """A variable with one value for each run."""
-        return np.asarray(self._arrays[name][...]).reshape(self.layout.shape)
+        """A variable, with an axis for each key of the grid."""
+        shape = self.layout.shape + self.layout.further_sizes(name)
+        return np.asarray(self._arrays[name][...]).reshape(shape)
 
     def blocks_done(self) -> Array:
         return np.where(self.grid("status") == NOT_RUN, 0, self.grid("blocks_done"))
@@ -148,9 +149,7 @@ class Writer:
     def request(self, wanted: Array) -> None:
         """Make room for these numbers of blocks, and note them where they are not zero."""
         if wanted.max() > self.layout.blocks:
-            larger = replace(self.layout, blocks=int(wanted.max()))
-            larger.check_size()
-            self._rebuild(larger, old=self.layout)
+            self._grow(replace(self.layout, blocks=int(wanted.max())))
         noted = self.grid("blocks_wanted")
         if np.any((wanted > 0) & (wanted != noted)):
             self._label(self.group, self.layout, (wanted > 0) & (noted == 0))
@@ -170,6 +169,23 @@ class Writer:
                 entries.append(arrays.Entry(cell, 0, values))
             for name in ("run", "exact_energy"):
                 arrays.write(arrays.open_array(group, name), name, layout, entries)
+
+    def include(self, key: str, value: float) -> None:
+        """Make room for a further value along an axis."""
+        if value not in self.layout.axes[key]:
+            axes = self.layout.axes | {key: tuple(sorted((*self.layout.axes[key], value)))}
+            self._grow(replace(self.layout, axes=axes))
+
+    def _grow(self, larger: Layout) -> None:
+        larger.check_size()
+        self._rebuild(larger, old=self.layout)
+
+    def read(self, names: list[str], cell: arrays.Cell) -> Arrays:
+        return {name: np.asarray(self._arrays[name][self.layout.on_disk(cell)]) for name in names}
+
+    def write(self, names: list[str], entries: list[arrays.Entry]) -> None:
+        for name in names:
+            arrays.write(self._arrays[name], name, self.layout, entries)
 
     def _set(self, name: str, values: Array) -> None:
         self._arrays[name][...] = values.reshape(self._arrays[name].shape)
@@ -217,8 +233,7 @@ class Writer:
         most = 1 + _BATCH_BYTES * math.prod(self.layout.shape) // self.layout.nbytes
         while endings := self.journal.endings(most):
             entries = [self._entry(*ending) for ending in endings]
-            for name, array in self._arrays.items():
-                arrays.write(array, name, self.layout, entries)
+            self.write(self.layout.names, entries)
             self.journal.published(name for name, *_ in endings)
         note, under_way = self.path / UNDER_WAY, self.journal.under_way()
         note.unlink(missing_ok=True)

@@ -1,0 +1,67 @@
+"""Random points against a grid solver: is each energy right within its error bar, or flagged?
+
+    python -m benchmarks.random_points [DRAW] [--optimize]
+
+The error model was settled on the draws 1 and 2.
+"""
+
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import finish, report
+from benchmarks.draw import draw
+from workflow.driver.single import one_point
+from workflow.spec import load_spec
+
+POINTS = 400
+
+
+def measure(seed, optimize, index):
+    problem = draw(seed, index)
+    effort = (3 if optimize else 25) ** problem.share
+    walk = {"walkers": round(1000 * effort**0.3), "blocks": round(100 * effort**0.7)}
+    spec = load_spec(problem.spec | walk | {"optimize": optimize, "seed": seed})
+    row = one_point(spec).cdmc.table().iloc[0]
+    return {"error": row.error, "miss": row.energy - problem.exact, "flags": row["flags"]}
+
+
+def judge(name, points):
+    # The solver is good to 10⁻⁸, which matters only for a function that was tuned to be exact.
+    sigmas = (points.miss / np.hypot(points.error, 1e-8)).abs()
+    within, beyond = (sigmas < 1).mean(), (sigmas > 3).mean()
+    report(
+        f"{name}: {len(points)} points with errors from {points.error.min():.0e} to "
+        f"{points.error.max():.0e}; {within:.1%} within 1σ, {beyond:.1%} beyond 3σ",
+        0.63 <= within <= 0.80 and beyond <= 0.01,
+    )
+
+
+def main(seed, optimize):
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        points = pd.DataFrame(pool.map(partial(measure, seed, optimize), range(POINTS)))
+        # An exact function says nothing about error bars, so others are drawn in its place.
+        while (exact := points.error < 1e-7).sum() > len(points) - POINTS:
+            more = range(len(points), POINTS + exact.sum())
+            points = pd.concat(
+                [points, pd.DataFrame(pool.map(partial(measure, seed, optimize), more), more)]
+            )
+    report(f"{exact.sum()} further points were exact", (points.miss[exact].abs() < 1e-6).all())
+    points = points[~exact]
+    flagged = points["flags"] != ""
+    kinds = dict(Counter(" ".join(points["flags"]).split()))
+    report(f"{flagged.mean():.1%} of {len(points)} are flagged: {kinds}", flagged.mean() <= 0.25)
+    judge("unflagged", trusted := points[~flagged])
+    judge("the most precise third", trusted.nsmallest(len(trusted) // 3, "error"))
+    return points
+
+
+if __name__ == "__main__":
+    numbers = [int(word) for word in sys.argv[1:] if word.isdecimal()]
+    main(*numbers or [3], optimize="--optimize" in sys.argv)
+    finish()

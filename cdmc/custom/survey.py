@@ -1,0 +1,124 @@
+"""What a user's functions hide from the walk: singular places, far wells, and their symmetry.
+
+One particle is moved over the plane while the others stay in a cloud.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from cdmc.arrays import Array
+from cdmc.custom.extent import irregular_cloud
+from cdmc.kernel.layout import ENERGY, FIRST_PARTICLE, KX, KY, LOG, VX, VY
+from cdmc.kernel.terms import Term
+from cdmc.systems.jastrow import Symmetry
+from cdmc.systems.probe import rows_at
+
+_UNVISITED = 9.0  # e-foldings of the density below its peak
+_ZOOMS, _MOST_CANDIDATES = 22, 12
+
+
+class Singularity(NamedTuple):
+    """A place where E_L diverges too fast for its variance to be finite."""
+
+    place: complex
+    contact: bool  # it is another particle's
+    strength: float | None  # the c of a c/r, which a cusp can cancel
+
+
+def _square(cells: int) -> Array:
+    """A grid over ±1, shifted so that it meets no axis."""
+    line = (np.arange(cells) + 0.4321) * 2 / cells - 1
+    return line + 1j * (line[:, None] + 0.2 / cells)
+
+
+class Survey:
+    def __init__(self, trial: Sequence[Term], particles: int, reach: float) -> None:
+        self.trial, self.reach = trial, reach
+        self.cloud = irregular_cloud(particles) * reach / (3 * np.sqrt(particles))
+        self.near = reach * _square(64)
+        self.rows = self.at(self.near)
+        self.peak = np.nanmax(self.rows[LOG])
+        density = np.nan_to_num(np.exp(2 * (self.rows[LOG] - self.peak)))
+        # A median, since a singularity would pull the mean.
+        order = np.argsort(self.rows[ENERGY], axis=None)
+        middle = np.searchsorted(np.cumsum(density.flat[order]), density.sum() / 2)
+        self.density, self.typical = density, self.rows[ENERGY].flat[order[middle]]
+
+    def at(self, places: Array, terms: Sequence[Term] | None = None) -> Array:
+        others = self.cloud[1:].reshape(-1, *[1] * places.ndim) + 0 * places
+        return rows_at(terms or self.trial, np.concatenate([places[None], others]))
+
+    def symmetry(self) -> Symmetry:
+        places = self.cloud[:, None] * np.array([0.31, 0.77, 1.3, 2.1]) * np.exp(1j * np.arange(4))
+
+        def same_at(images: Array) -> bool:
+            before, after = (rows_at(self.trial, z)[[LOG, ENERGY]] for z in (places, images))
+            return bool(np.allclose(before, after, 1e-9, 1e-9, equal_nan=True))
+
+        if same_at(places * np.exp(0.83j)) and same_at(places * np.exp(2.2j)):
+            return Symmetry.CIRCLE
+        return Symmetry.OVAL if same_at(-places) and same_at(places.conj()) else Symmetry.NONE
+
+    def singularities(self) -> list[Singularity]:
+        """Zoom in on each peak of the variance's integrand, and see whether its share shrinks."""
+        integrand = self._variance(self.rows)
+        peaks = (integrand == ndimage.maximum_filter(integrand, 3)) & (integrand > 1e-20)
+        highest = np.argsort(-integrand[peaks], kind="stable")[:_MOST_CANDIDATES]
+        places = self.near[peaks][highest]
+        for zoom in range(_ZOOMS if len(places) else 0):
+            grids = places[:, None] + self.reach / 32 / 2**zoom * _square(8).ravel()
+            best = self._variance(self.at(grids)).argmax(axis=1)
+            places = grids[np.arange(len(places)), best]
+
+        found: list[Singularity] = []
+        for place in np.concatenate([[0], self.cloud[1:2], places]):
+            ring = place + self.reach * np.outer(
+                [1e-4, 1e-5], np.exp(1j * (np.arange(4) * np.pi / 2 + 0.3))
+            )
+            rows, radii = self.at(ring), np.abs(ring - place)
+            outer, inner = (self._variance(rows) * radii**2).max(axis=1)
+            contact = bool(np.any(np.abs(self.cloud[1:] - place) < 1e-4 * self.reach))
+            known = any(
+                (contact and s.contact) or abs(s.place - place) < 1e-4 * self.reach for s in found
+            )
+            if inner > max(0.7 * outer, 1e-12) and not known:
+                scaled = rows[ENERGY] * radii
+                means = scaled.mean(axis=1)
+                strength = means[1] + (means[1] - means[0]) / 9  # with the smooth part taken out
+                coulomb = np.allclose(scaled, strength, rtol=0.1)
+                rounded = complex(round(place.real, 7), round(place.imag, 7))
+                found.append(
+                    Singularity(rounded, contact, float(f"{strength:.6g}") if coulomb else None)
+                )
+        return found
+
+    def hidden_well(self, potential: Sequence[Term], field: float, omega0: float) -> complex | None:
+        """A minimum of the fixed-phase potential, below the walk's energy, that no walker finds."""
+
+        def fixed_phase_potential(places: Array, rows: Array) -> Array:
+            k = rows[FIRST_PARTICLE + KX] + 1j * rows[FIRST_PARTICLE + KY]
+            confinement = np.abs(k - 0.5j * field * places) ** 2 + np.abs(omega0 * places) ** 2
+            return np.nan_to_num(confinement + self.at(places, potential)[ENERGY], nan=np.inf)
+
+        visited = self.density > 0
+        own = fixed_phase_potential(self.near, self.rows)[visited]
+        slope = np.abs(self.rows[FIRST_PARTICLE + VX] + 1j * self.rows[FIRST_PARTICLE + VY])
+        level = np.average(own + slope[visited] ** 2, weights=self.density[visited])
+        for extent in (2, 8):
+            places = extent * self.reach * _square(128)
+            rows = self.at(places)
+            well = fixed_phase_potential(places, rows)
+            around = ndimage.maximum_filter(np.nan_to_num(rows[LOG], nan=-np.inf), 3)
+            hidden = (2 * (self.peak - around) > _UNVISITED) & (well < level)
+            hidden &= well == ndimage.minimum_filter(well, 3)
+            if hidden.any():
+                return complex(places[hidden][well[hidden].argmin()])
+        return None
+
+    def _variance(self, rows: Array) -> Array:
+        return np.nan_to_num(
+            np.exp(2 * (rows[LOG] - self.peak)) * (rows[ENERGY] - self.typical) ** 2
+        )

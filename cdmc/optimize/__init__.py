@@ -1,0 +1,1 @@
+"""One optimiser of trial functions, for every system."""

@@ -1,0 +1,196 @@
+"""Tune a trial function, from an explicit state. Cutting it anywhere gives the same bits."""
+
+import hashlib
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cdmc.arrays import Array, Arrays
+from cdmc.errors import InputError
+from cdmc.optimize import linear, sampling
+from cdmc.optimize.linear import Moments
+from cdmc.optimize.tuned import Tuned
+from cdmc.runs.plan import Run
+from cdmc.runs.settings import MOST_ITERATIONS, Settings
+from cdmc.runs.state import initial_state
+from cdmc.vector.records import Record
+
+_WALKERS = 2048
+_BATCHES, _LAST_BATCHES = 2, 10  # in an iteration: while it gains much, and at the end
+_POLISHING_ITERATIONS = 3
+_CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
+_EXACT = 1e-20  # a variance, in units of Ω²
+
+
+class Progress(Record):
+    iteration: int
+    batch: int
+    polished: int  # iterations since the gains became small
+    best: int  # the iteration whose function is the best so far
+    finished: int
+    caution: float
+
+
+@dataclass(frozen=True)
+class Optimization:
+    """It belongs to a system and a seed, and serves all their time steps and replicas."""
+
+    start: Tuned
+    seed: int
+
+    @classmethod
+    def of(cls, run: Run) -> "Optimization":
+        return cls(Tuned(run.system, run.settings.tuned_arguments), run.settings.seed)
+
+    @cached_property
+    def name(self) -> str:
+        values = (f"{key}={value:.12g}" for key, value in sorted(self.start.values.items()))
+        return " ".join(["optimize", self.start.name, *values])
+
+    @property
+    def seconds_per_block(self) -> float:
+        """Roughly. To those who share out work, all of it is one block."""
+        batches = 4 * _BATCHES + (_POLISHING_ITERATIONS + 1) * _LAST_BATCHES
+        steps = self._stirring + len(self.start.vector)
+        return batches * (2 * steps * _WALKERS * self.start.seconds_per_step + 0.004)
+
+    @property
+    def _stirring(self) -> int:
+        """The steps between two batches. All particles move at once, so each less far."""
+        return round(6 * math.sqrt(self.start.particles))
+
+    def advance(
+        self, state: Arrays | None, keep_going: Callable[[], bool] = lambda: True
+    ) -> Arrays:
+        state = self._begin() if state is None else {k: v.copy() for k, v in state.items()}
+        with _one_blas_thread(), np.errstate(all="ignore"):
+            while not is_finished(state):
+                self._take_batch(state)
+                if not keep_going():
+                    break
+        return state
+
+    def _run(self, system: Tuned) -> Run:
+        return Run(system, Settings(method="vmc", walkers=_WALKERS, seed=self.seed, bin_width=1e6))
+
+    def _begin(self) -> Arrays:
+        return initial_state(self._run(self.start)) | {
+            "progress": Progress.holding(caution=_CAUTION),
+            "vectors": np.tile(self.start.vector, (MOST_ITERATIONS + 1, 1)),
+            "history": np.full((3, MOST_ITERATIONS), np.nan),
+        }
+
+    def _take_batch(self, state: Arrays) -> None:
+        progress = Progress.first_of(state["progress"])
+        system = self.start.moved_to(state["vectors"][progress.iteration])
+        words = f"{self.seed} {self.name} {progress.iteration} {progress.batch}"
+        key = int.from_bytes(hashlib.sha256(words.encode()).digest()[:7])
+        steps = self._stirring * (1 if progress.batch else 4 if progress.iteration else 16)
+        before = Moments(*(state[name] for name in Moments._fields)) if progress.batch else None
+        try:
+            packs = sampling.stir(self._run(system), state, steps, key)
+            moments = Moments.of(sampling.sample(system, packs), before)
+        except InputError:  # an argument has left its function's domain
+            if progress.iteration == 0:
+                raise
+            moments = Moments(*(np.nan * state[name] for name in Moments._fields))
+        state |= {name: np.asarray(value) for name, value in moments._asdict().items()}
+        progress.batch += 1
+        if progress.batch == (_LAST_BATCHES if progress.polished else _BATCHES):
+            self._end_iteration(state, progress, moments)
+            progress.batch, progress.iteration = 0, progress.iteration + 1
+
+    def _end_iteration(self, state: Arrays, progress: Progress, moments: Moments) -> None:
+        now, vectors, rate = progress.iteration, state["vectors"], self.start.omega
+        energy, error, variance = history = state["history"]
+        history[:, now] = (
+            moments.energy,
+            np.sqrt(moments.variance / moments.size),
+            moments.variance,
+        )
+        best = progress.best
+        gain, noise = energy[best] - energy[now], np.hypot(error[best], error[now])
+        sound = all(np.isfinite(part).all() for part in moments)
+        # A function that cannot be normalised has any energy, but its walkers run away.
+        distance = np.abs(state["walkers"][:, 2:]).mean()
+        sound &= distance < 3 * self.start.reach
+
+        if (
+            sound
+            and gain > -4 * noise
+            and (gain > 4 * noise or variance[now] <= 2 * variance[best])
+        ):
+            settled = now > 0 and gain < 3 * noise and variance[now] > 0.5 * variance[best]
+            progress.polished += bool(settled or progress.polished)
+            progress.best, progress.caution = now, max(progress.caution / 3, _CAUTION)
+            for name in ("walkers", "clock", *Moments._fields):
+                state[f"best_{name}"] = state[name].copy()
+        elif now == 0:
+            progress.finished = True  # the runs will say what is wrong with the function
+            return
+        else:
+            progress.caution *= 10
+            progress.polished += bool(progress.polished)
+            state |= {name: state[f"best_{name}"].copy() for name in ("walkers", "clock")}
+            moments = Moments(*(state[f"best_{name}"] for name in Moments._fields))
+
+        exact = variance[progress.best] < _EXACT * rate**2
+        progress.finished = (
+            exact or progress.polished > _POLISHING_ITERATIONS or now + 1 == MOST_ITERATIONS
+        )
+        if not progress.finished:
+            vector = vectors[progress.best]
+            vectors[now + 1] = vector + linear.step(
+                moments, vector, self.start.bounded, rate, progress.caution
+            )
+
+
+def is_finished(state: Arrays) -> bool:
+    return bool(state["progress"]["finished"][0])
+
+
+def share_done(state: Arrays) -> float:
+    """Roughly."""
+    return 1.0 if is_finished(state) else min(state["progress"]["iteration"][0] / 10, 0.9)
+
+
+def outcome(state: Arrays) -> Arrays:
+    """The variables that a store keeps, the vector last."""
+    best = int(state["progress"]["best"][0])
+    energy, error, variance = state["history"]
+    return {
+        "optimization_energy": energy,
+        "optimization_error": error,
+        "optimization_variance": variance,
+        "optimization_chosen": np.array(float(best)),
+        "trial_parameters": state["vectors"][best],
+    }
+
+
+def tuned_run(run: Run, vector: Array) -> Run:
+    return replace(run, system=Tuned(run.system, run.settings.tuned_arguments, vector))
+
+
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), list[None]()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Threads would reorder the sums. The limit is process-wide, so its last user lifts it."""
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1, "blas"))
+        _blas_users.append(None)
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users.pop()
+            if not _blas_users:
+                _blas_limit.close()

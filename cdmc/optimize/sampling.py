@@ -1,0 +1,54 @@
+"""Walkers from |Ψ|², and how Ψ and E_L change there with each parameter."""
+
+import numpy as np
+
+from cdmc.arrays import Array, Arrays
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, row_of
+from cdmc.kernel.records import Clock, Sums
+from cdmc.kernel.terms import Term, evaluate_all, link
+from cdmc.kernel.walk import advance_walk
+from cdmc.optimize.linear import Sample
+from cdmc.optimize.tuned import Tuned
+from cdmc.runs.plan import Run
+from cdmc.runs.production import Production
+
+_STEP = 1e-5  # of a central difference in an argument, relative to its size
+
+
+def stir(run: Run, state: Arrays, steps: int, key: int) -> Array:
+    """Take long Metropolis steps from `state`, which is changed. Returns the packs."""
+    walk = Production(run, state)
+    walk.plan["key"], Clock.first_of(walk.clocks).settling = key, steps
+    advance_walk(walk.walk, walk.plan, walk.clocks, Sums.zeros(0), steps)
+    walk.save()
+    return walk.walk.packs
+
+
+def sample(system: Tuned, packs: Array) -> Sample:
+    def evaluated(terms: list[Term], start: Array = packs) -> Array:
+        work = start.copy()
+        work[:, PHASE] = 0
+        evaluate_all(link(terms), work, system.particles)
+        return work
+
+    def difference(up: Array, down: Array) -> tuple[Array, Array]:
+        log, phase, real, imag = (
+            row_of(up, row) - row_of(down, row) for row in (LOG, PHASE, ENERGY, ENERGY_IMAG)
+        )
+        return log + 1j * (phase - np.pi * np.rint(phase / np.pi)), real + 1j * imag
+
+    slopes: list[Array] = []
+    for k, unit in enumerate(np.eye(len(system.vector))[: len(system.names)]):
+        step = _STEP * max(abs(system.vector[k]), 0.1)
+        ends = (system.moved_to(system.vector + sign * step * unit) for sign in (1, -1))
+        up, down = (evaluated(end.trial_terms() + end.phase_terms()) for end in ends)
+        slopes.append(np.array(difference(up, down)) / (2 * step))
+
+    # J is linear and E_L quadratic in a coefficient, so a central difference of any size is exact.
+    here = evaluated(system.trial_terms())
+    for factor in system.start.factors():
+        for unit in np.eye(len(factor.free)):
+            up, down = (evaluated([factor.bare_term(sign * unit)], here) for sign in (1, -1))
+            slopes.append(np.array(difference(up, down)) / 2)
+    energy = row_of(here, ENERGY) + 1j * row_of(here, ENERGY_IMAG)
+    return Sample(energy, *np.swapaxes(slopes, 0, 1))

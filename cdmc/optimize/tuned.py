@@ -1,0 +1,61 @@
+"""A system whose trial function has been given a vector of parameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.terms import Term
+from cdmc.systems.base import System
+
+
+class Tuned(System):
+    """The vector holds the named arguments, and then the free coefficients of each factor."""
+
+    def __init__(self, start: System, names: Sequence[str], vector: Array | None = None) -> None:
+        self.start, self.names = start, list(names)
+        factors = start.factors()
+        self.bounded = np.concatenate([np.zeros(len(names), bool), *(f.bounded for f in factors)])
+        if vector is None:
+            vector = np.zeros(len(self.bounded))
+            vector[: len(names)] = [start.values[name] for name in names]
+        self.vector = np.array(vector[: len(self.bounded)])
+        self.inner = start.with_arguments(dict(zip(names, self.vector.tolist(), strict=False)))
+
+    name = property(lambda self: self.start.name)
+    particles = property(lambda self: self.start.particles)
+    values = property(lambda self: self.start.values)
+    facts = property(lambda self: self.start.facts_for(tuned=True))
+    rate = property(lambda self: self.start.rate)
+    omega = property(lambda self: self.start.omega)
+    reach = property(lambda self: self.start.reach)
+    histograms = property(lambda self: self.start.histograms)
+    seconds_per_step = property(lambda self: self.start.seconds_per_step)
+
+    def moved_to(self, vector: Array) -> "Tuned":
+        return Tuned(self.start, self.names, vector)
+
+    def geometry(self, period: float) -> Geometry:
+        return self.start.geometry(period)
+
+    def scattered(self, x: Array, y: Array) -> tuple[Array, Array]:
+        return self.start.scattered(x, y)
+
+    def trial_terms(self) -> list[Term]:
+        return self.inner.trial_terms() + self.factor_terms()
+
+    def phase_terms(self) -> list[Term]:
+        return self.inner.phase_terms()
+
+    def guide_terms(self) -> list[Term]:
+        return self.inner.guide_terms() + self.factor_terms(vector_potential=False)
+
+    def factor_terms(self, vector_potential: bool = True) -> list[Term]:
+        """A factor that is 1 is left out, so an exact function keeps its exact energy."""
+        terms, at = [], len(self.names)
+        for factor in self.start.factors(vector_potential):
+            coefficients = self.vector[at : (at := at + len(factor.free))]
+            if coefficients.any() or factor.values[list(factor.fixed)].any():
+                terms.append(factor.term(coefficients))
+        return terms
