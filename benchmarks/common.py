@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import sys
 import tempfile
 import time
@@ -53,13 +54,13 @@ def fastest(contenders, rounds=7):
     return best
 
 
-def kernel_steps(system, walkers, blocks):
-    """A contender: the production walk at τ = 0.01 with histograms on, from a settled state."""
-    run = Run(system, Settings(tau=0.01, walkers=walkers, warmup=0))
-    state = advance(run, None, 1).state
+def kernel_steps(system, walkers, blocks, tau=0.01, **settings):
+    """A contender: the production walk with histograms on, from a settled state."""
+    run = Run(system, Settings(tau=tau, walkers=walkers, warmup=0, **settings))
+    state = advance(run, None, first := 1 + math.ceil(run.settings.pure_time)).state
 
     def contender():
-        advance(run, state, 1 + blocks)
+        advance(run, state, first + blocks)
         return walkers * blocks * run.settings.steps_per_block
 
     return contender

@@ -15,7 +15,7 @@ def cpu_seconds(optimize):
     row = sweep(SPEC | {"optimize": optimize})[0].cdmc.table().iloc[0]
     seconds = time.process_time() - start
     report(
-        f"optimize = {optimize}: {with_error(row.energy, row.error)} in {seconds:.1f} s {row['flags']}",
+        f"optimize = {optimize}: {with_error(row.energy, row.error)} in {seconds:.1f} s",
         abs(row.energy - EXACT) < 3 * row.error <= 6e-4 and not row["flags"],
     )
     return seconds

@@ -1,4 +1,4 @@
-"""Inputs that mislead a plain fit, with three seeds each: right, or flagged with a remedy that works."""
+"""Inputs that mislead a plain fit, for three seeds: right, or flagged with a remedy that works."""
 
 from benchmarks.common import finish, report, sweep
 from cdmc.statistics import with_error

@@ -21,6 +21,8 @@ class Facts:
     release_needs: float = 0.0  # the time that a release takes to reach a faint, lower state
     vanishes: bool = True  # may the trial function have zeros?
     scales_known: bool = True  # if not, the analysis goes by the measured size too
+    curvature: float = 0.0  # of the surface: 1/R² for a sphere
+    observables: list[str] = field(default_factory=list)  # of the pure estimates
     trial_ring: Ring | None = None
     exact_ring: Ring | None = None
     hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

@@ -115,18 +115,31 @@ TRAPS = {
     "the same, by target": Trap(WELL | {"target_error": 1.5e-4}, 2.269309),
     "m=8 α=1.4": Trap({"m": 8, "alpha": 1.4}, 1.026518),
     "γ=2": Trap({"gamma": 2}, 1),
-    "donor": Trap({"custom": {"potential": donor}, "blocks": 4000}, 0.2713274, "infinite_variance", TUNE | {"blocks": 200}),
+    "donor": Trap(
+        {"custom": {"potential": donor}, "blocks": 4000},
+        0.2713274,
+        "infinite_variance",
+        TUNE | {"blocks": 200},
+    ),
     "no cusp": Trap(
-        TRAP | {"system": "dot", "coulomb": 0.5, "jastrow": 0, "blocks": 1500}, 2.7482617, "infinite_variance", TUNE | {"blocks": 200}
+        TRAP | {"system": "dot", "coulomb": 0.5, "jastrow": 0, "blocks": 1500},
+        2.7482617,
+        "infinite_variance",
+        TUNE | {"blocks": 200},
     ),
     "trench": Trap(
-        TRAP | {"custom": {"potential": trench}}, -3.34459, "unvisited_well",
+        TRAP | {"custom": {"potential": trench}},
+        -3.34459,
+        "unvisited_well",
         {"custom": {"potential": trench, "log_trial": in_the_trench}, "tau": [0.01, 0.005, 0.0025]},
     ),
     "creeping release": Trap(
-        {"m": 2, "alpha": 1.4, "omega0": 0.2, "release_time": 2, "walkers": 2000}, 1.16**0.5, "release_falling", {"m": 0}
+        {"m": 2, "alpha": 1.4, "omega0": 0.2, "release_time": 2, "walkers": 2000},
+        1.16**0.5,
+        "release_falling",
+        {"m": 0},
     ),
-}  # fmt: skip
+}
 
 
 def label(reference):

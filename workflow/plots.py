@@ -1,16 +1,19 @@
 """Figures from a sweep's Dataset. Each function returns a Matplotlib Figure.
 
-All but `energy_map` show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4))`.
+Most show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4))`.
 """
 
 from workflow.report.convergence import extrapolation, optimization, reblocking, release, traces
 from workflow.report.maps import density, energy_map, pair_density, radial_density, wave_function
+from workflow.report.profiles import number_density, pair_correlation
 
 __all__ = [
     "density",
     "energy_map",
     "extrapolation",
+    "number_density",
     "optimization",
+    "pair_correlation",
     "pair_density",
     "radial_density",
     "reblocking",

@@ -43,11 +43,17 @@ class Piece:
 
 @dataclass(frozen=True)
 class Code:
-    potential: tuple[Piece, ...]  # with the interaction
+    external: tuple[Piece, ...]
+    interaction: tuple[Piece, ...]
+    observable: tuple[Piece, ...] | None
     replaces_trial: bool
     trial: tuple[Piece, ...]
     phase: tuple[Piece, ...]
     guide: tuple[Piece, ...]
+
+    @property
+    def potential(self) -> tuple[Piece, ...]:
+        return self.external + self.interaction
 
 
 @cache

@@ -1,7 +1,7 @@
 """From formulas to kernel code: split a sum into like pieces, and differentiate each once."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -14,22 +14,31 @@ from cdmc.errors import InputError
 Groups = tuple[tuple[int, ...], ...]
 
 
-def derive(formulas: Mapping[str, Any], particles: int) -> Code:
-    potential = []
+def derive(formulas: Mapping[str, Any], particles: int, one_body: bool) -> Code:
+    """`one_body` says that the observable is of one particle, and is to be summed over them."""
+    each, pieces = tuple((i,) for i in range(particles)), {}
     if "potential" in formulas:
-        potential.append(_energy(formulas["potential"], tuple((i,) for i in range(particles))))
+        pieces["potential"] = (_energy(formulas["potential"], each),)
     if "interaction" in formulas:
         (x0, y0), (x1, y1) = coordinates(0), coordinates(1)
         distance = {sp.Symbol("r", positive=True): sp.sqrt((x0 - x1) ** 2 + (y0 - y1) ** 2)}
         pairs = tuple((i, j) for j in range(particles) for i in range(j))
-        potential.append(_energy(formulas["interaction"].xreplace(distance), pairs))
-    pieces = _like_pieces(formulas.get("log_trial", sp.S.Zero)).items()
+        pieces["interaction"] = (_energy(formulas["interaction"].xreplace(distance), pairs),)
+    observable = None
+    if "observable" in formulas:
+        like = _like_pieces(sp.Add.make_args(formulas["observable"])).items()
+        observable = tuple(
+            _energy(*piece) for piece in ([(formulas["observable"], each)] if one_body else like)
+        )
+    logs = _like_pieces(_summands(formulas.get("log_trial", sp.S.Zero))).items()
     return Code(
-        potential=tuple(potential),
+        external=pieces.get("potential", ()),
+        interaction=pieces.get("interaction", ()),
+        observable=observable,
         replaces_trial="log_trial" in formulas,
-        trial=tuple(_derivatives(log, groups, real=False) for log, groups in pieces),
-        phase=tuple(_phase(log, groups) for log, groups in pieces),
-        guide=tuple(_derivatives(_nodeless(log), groups, real=True) for log, groups in pieces),
+        trial=tuple(_derivatives(log, groups, real=False) for log, groups in logs),
+        phase=tuple(_phase(log, groups) for log, groups in logs),
+        guide=tuple(_derivatives(_nodeless(log), groups, real=True) for log, groups in logs),
     )
 
 
@@ -64,13 +73,13 @@ def _log_summands(z: Any) -> Iterator[Any]:
         yield FactorLog(z)
 
 
-def _like_pieces(log_trial: Any) -> dict[Any, Groups]:
+def _like_pieces(terms: Iterable[Any]) -> dict[Any, Groups]:
     """Formulas in the first few particles' coordinates, and the groups that each applies to.
 
     A product over pairs becomes one formula and a list of pairs, so the code does not grow with N.
     """
     by_group = defaultdict(list)
-    for term in _summands(log_trial):
+    for term in terms:
         by_group[particles_in(term)].append(term)
     pieces = defaultdict(list)
     for group in sorted(by_group, key=lambda group: (len(group), group)):

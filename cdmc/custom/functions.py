@@ -4,7 +4,7 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,13 @@ from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 
 COORDINATES = {"potential": ("x", "y"), "interaction": ("r",), "log_trial": ("x", "y")}
+ROLES = tuple(COORDINATES)
+# It counts only with pure_time: a file from before then may use the name for something else.
+COORDINATES["observable"] = ("x", "y")
 
 
 class Functions:
-    """Some of `potential`, `interaction` and `log_trial`."""
+    """Some of `potential`, `interaction`, `log_trial` and `observable`."""
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]], source: str = "") -> None:
         for role, function in functions.items():
@@ -36,7 +39,8 @@ class Functions:
                 raise InputError(f"{role} must be a function, not {type(function).__name__}.")
         if not functions:
             raise InputError(
-                f"No custom function was found. Define one of {', '.join(COORDINATES)}."
+                f"No custom function was found. Define one of {', '.join(ROLES)}; "
+                "or observable, and set pure_time."
             )
         self.functions = dict(sorted(functions.items()))
         self.source = source or "\n".join(_source_of(f) for f in self.functions.values())
@@ -54,7 +58,7 @@ class Functions:
         self._fingerprints: dict[int, str] = {}
 
     @classmethod
-    def from_source(cls, source: str, filename: str) -> "Functions":
+    def from_source(cls, source: str, filename: str, roles: Sequence[str]) -> "Functions":
         """Run the text of a user's file, and take its functions."""
         module = types.ModuleType("cdmc_custom")
         module.__file__ = filename
@@ -67,13 +71,11 @@ class Functions:
         finally:
             sys.path.remove(folder)
         for name, value in vars(module).items():
-            hint = suggestion(name.lower(), COORDINATES)
+            hint = suggestion(name.lower(), roles)
             unused = inspect.isfunction(value) and source.count(name) == 1
-            if unused and name not in COORDINATES and hint.startswith("Did"):
+            if unused and name not in roles and hint.startswith("Did"):
                 raise InputError(f"{filename} defines {name}, which nothing uses. {hint}")
-        return cls(
-            {role: vars(module)[role] for role in COORDINATES if role in vars(module)}, source
-        )
+        return cls({role: vars(module)[role] for role in roles if role in vars(module)}, source)
 
     def code(self, particles: int) -> Code:
         if particles not in self._code:
@@ -82,7 +84,10 @@ class Functions:
             traces = {role: self._trace(role, particles) for role in self.functions}
             for role, traced in traces.items():
                 self._compare_with_numbers(role, particles, traced.formula)
-            self._code[particles] = derive({r: t.formula for r, t in traces.items()}, particles)
+            formulas = {role: traced.formula for role, traced in traces.items()}
+            self._code[particles] = derive(
+                formulas, particles, not self._takes_arrays("observable", particles)
+            )
         return self._code[particles]
 
     def fingerprint(self, particles: int) -> str:
@@ -93,8 +98,9 @@ class Functions:
         return self._fingerprints[particles]
 
     def only_in_trial(self) -> set[str]:
-        """The arguments that log_trial takes, and no other function does."""
+        """The arguments that log_trial takes, and the Hamiltonian's functions do not."""
         taken = {role: self._parameters(role).keys() for role in self.functions}
+        taken.pop("observable", None)
         return {*taken.pop("log_trial", ())}.difference(*taken.values())
 
     def _parameters(self, role: str) -> dict[str, Any]:
@@ -107,11 +113,21 @@ class Functions:
             )
         return {p.name: None if p.default is p.empty else p.default for p in given[len(wanted) :]}
 
-    def _call(self, role: str, particles: int, value_of: Callable[[Any], Any]) -> Any:
+    def _takes_arrays(self, role: str, particles: int) -> bool:
+        """An observable does if it makes one number of them. Otherwise it is of one particle."""
+        if particles > 1 and role == "observable" and role in self.functions:
+            with suppress(Exception):
+                result = self._call(role, particles, lambda u: Traced(u, str(u)), arrays=True)
+                return not (isinstance(result, np.ndarray) and result.ndim)
+        return particles > 1 and role == "log_trial"
+
+    def _call(
+        self, role: str, particles: int, value_of: Callable[[Any], Any], arrays: bool | None = None
+    ) -> Any:
         """Call a function with each of its symbols replaced by `value_of` it."""
         if role == "interaction":
             places = [value_of(sp.Symbol("r", positive=True))]
-        elif role == "log_trial" and particles > 1:
+        elif self._takes_arrays(role, particles) if arrays is None else arrays:
             axes = zip(*(coordinates(i) for i in range(particles)), strict=True)
             places = [np.array([value_of(u) for u in axis]) for axis in axes]
         else:

@@ -57,7 +57,7 @@ def custom_facts(base: Planar, replaces_trial: bool) -> Facts:
 
 
 class Custom(System):
-    """`base` with an added potential or interaction, or with another trial function.
+    """`base` with an added potential or interaction, another trial function, or an observable.
 
     The functions' further arguments take their values from `base`, or else from the keywords:
 
@@ -72,11 +72,13 @@ class Custom(System):
         potential: Callable[..., Any] | None = None,
         interaction: Callable[..., Any] | None = None,
         log_trial: Callable[..., Any] | None = None,
-        **values: float,
+        **values: Any,
     ) -> None:
         from cdmc.custom.functions import Functions  # workers never need SymPy
 
         given = {"potential": potential, "interaction": interaction, "log_trial": log_trial}
+        if callable(values.get("observable")):  # otherwise it is an argument's value
+            given["observable"] = values.pop("observable")
         self._bind(base, Functions({role: f for role, f in given.items() if f is not None}), values)
 
     @classmethod
@@ -115,7 +117,10 @@ class Custom(System):
     field = property(lambda self: self._base.field)
     values = property(lambda self: self._values)
     facts = property(lambda self: self.facts_for(tuned=False))
-    rate = property(lambda self: max(self._base.rate, 1.0))
+    rate = property(lambda self: max(self._base.rate, float(self._changes_the_walk)))
+    _changes_the_walk = property(
+        lambda self: self._code.replaces_trial or self._code.potential != ()
+    )
     omega = property(lambda self: self._base.rate or 1.0)
     reach = property(lambda self: self._reach)
 
@@ -146,6 +151,16 @@ class Custom(System):
             return self._base.phase_terms()
         return self._terms(self._code.phase)
 
+    def observables(self) -> dict[str, list[Term]]:
+        found, code = self._base.observables(), self._code
+        found["potential_energy"] += self._terms(code.external)
+        found["interaction_energy"] += self._terms(code.interaction)
+        return (
+            found
+            if code.observable is None
+            else found | {"observable": self._terms(code.observable)}
+        )
+
     def factors(self, vector_potential: bool = True) -> list[Factor]:
         """A singular c/r in E_L is cancelled by a cusp in J, whose Laplacian is cusp/r."""
         findings, field = self._findings, self.field * vector_potential
@@ -172,6 +187,8 @@ class Custom(System):
         return other
 
     def facts_for(self, tuned: bool) -> Facts:
+        if not self._changes_the_walk:
+            return self._base.facts_for(tuned)
         facts, findings = custom_facts(self._base, self._code.replaces_trial), self._findings
         hazards = dict(self._base.facts_for(tuned=True).hazards)  # the survey judges cusps itself
         if singular := [s for s in findings.singularities if not tuned or s.strength is None]:

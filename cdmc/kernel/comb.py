@@ -9,11 +9,12 @@ from cdmc.vector.lanes import LANES, double, pack_at, spread, total
 
 
 @internal
-def comb(packs: Array, slots: Array, plan: Plan, stream: int, step: int) -> float:
+def comb(packs: Array, labels: Array, slots: Array, plan: Plan, stream: int, step: int) -> float:
     """Lay evenly spaced teeth over the weights, in place. Returns the mean weight before.
 
     Most walkers get one tooth and stay where they are. Only the extra copies move, into the
     places of walkers that got none. `slots` is working space of shape (3, walkers + 1).
+    `labels` has a row for each walker, which goes where the walker does.
     """
     weight = spread(0.0)
     for index in range(len(packs)):
@@ -45,4 +46,6 @@ def comb(packs: Array, slots: Array, plan: Plan, stream: int, step: int) -> floa
             for row in range(WEIGHT + 1, packs.shape[1]):
                 value = packs[source // LANES, row, source % LANES]
                 packs[target // LANES, row, target % LANES] = value
+            for k in range(labels.shape[1]):
+                labels[target, k] = labels[source, k]
     return mean

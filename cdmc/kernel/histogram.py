@@ -25,7 +25,7 @@ def cell(x: Lanes, y: Lanes, half: int) -> Lanes:
 
 
 @inlined
-def _tally(histogram: Array, table: Array, bins_row: int, weights_row: int) -> None:
+def tally(histogram: Array, table: Array, bins_row: int, weights_row: int) -> None:
     for lane in range(LANES):
         histogram[int(table[bins_row, lane])] += table[weights_row, lane]
 
@@ -51,10 +51,10 @@ def record(
             r = scale * geometry.radius(place)
             inside = r < reach - 1e-9
             work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
-            _tally(histograms.radial, table, 1, 0)
+            tally(histograms.radial, table, 1, 0)
             if len(histograms.plane):
                 work[1] = where(inside, cell(scale * x, scale * y, reach), 0.0)
-                _tally(histograms.plane, table, 1, 0)
+                tally(histograms.plane, table, 1, 0)
             sampled += weight
             outside += where(inside, 0.0, weight)
             edge += where(geometry.at_edge(place), weight, 0.0)
@@ -62,7 +62,7 @@ def record(
                 r = scale * geometry.distance(place, place_of(pack, j))
                 inside = r < pair_reach
                 work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
-                _tally(histograms.pair, table, 1, 0)
+                tally(histograms.pair, table, 1, 0)
     clock.sampled += total(sampled)
     clock.outside += total(outside)
     clock.edge += total(edge)

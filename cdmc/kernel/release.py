@@ -147,11 +147,14 @@ def advance_release(
     else:
         refresh(release.packs, release.guide.terms, plan.particles, plan.tau)
 
+    no_labels = slots[:, :0]
     last = min(plan.release_steps, done + ticks)
     for steps in range(done, last):
         count = clock.block * plan.release_steps + steps
         if steps % plan.steps_per_comb == 0:
-            clock.release_scale *= comb(release.packs, slots, plan, random.RELEASE_COMB, count)
+            clock.release_scale *= comb(
+                release.packs, no_labels, slots, plan, random.RELEASE_COMB, count
+            )
         _step(release, scratch, plan, clock, count)
         _measure(release, scratch, plan, clock, steps + 1)
     clock.tick += last - done

@@ -54,9 +54,14 @@ def _call(_: Any, address: Any, pack: Any, particles: Any, parameters: Any) -> A
 
 
 @inlined
+def evaluate_one(terms: Terms, k: int, pack: Pack, particles: int) -> None:
+    _call(terms.addresses[k], pack, particles, terms.parameters[k])
+
+
+@inlined
 def evaluate(terms: Terms, pack: Pack, particles: int) -> None:
     for k in range(len(terms.addresses)):
-        _call(terms.addresses[k], pack, particles, terms.parameters[k])
+        evaluate_one(terms, k, pack, particles)
 
 
 @entry

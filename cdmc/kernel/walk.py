@@ -9,6 +9,7 @@ from cdmc.kernel.estimators import mean_energy_and_radius, measure
 from cdmc.kernel.histogram import Histograms, record
 from cdmc.kernel.layout import TILE
 from cdmc.kernel.move import Guide, Scratch, refresh
+from cdmc.kernel.pure import Lineage, begin_generation, look_back
 from cdmc.kernel.records import Clock, Plan
 from cdmc.kernel.start import settle
 from cdmc.kernel.step import walk_tile
@@ -26,6 +27,7 @@ class Walk(NamedTuple):
     histograms: Histograms
     scratch: Scratch
     slots: Array
+    lineage: Lineage
 
 
 @internal
@@ -34,7 +36,9 @@ def _control_population(walk: Walk, plan: Plan, clock: Clock) -> None:
     growths = walk.growths
     for k in range(len(growths) - 1, 0, -1):
         growths[k] = growths[k - 1]
-    growths[0] = comb(walk.packs, walk.slots, plan, random.COMB, clock.step)
+    growths[0] = comb(walk.packs, walk.lineage.ancestors, walk.slots, plan, random.COMB, clock.step)
+    for generation in walk.lineage.generations:
+        generation.scale *= growths[0]
     product = 1.0
     for k in range(len(growths)):
         product = min(max(product * growths[k], 1e-60), 1e60)  # a wild start must not overflow
@@ -53,8 +57,10 @@ def _update_trial_energy(clock: Clock) -> None:
 
 
 @entry
-def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: int) -> int:
-    """Take about `ticks` steps, adding to one record of `blocks` after another.
+def advance_walk(
+    walk: Walk, plans: Array, clocks: Array, blocks: Array, pure: Array, ticks: int
+) -> int:
+    """Take about `ticks` steps, adding to one entry of `blocks` and of `pure` after another.
 
     Stops early when `blocks` is full or a release is due. Returns the number of steps taken.
     """
@@ -88,8 +94,14 @@ def advance_walk(walk: Walk, plans: Array, clocks: Array, blocks: Array, ticks: 
         if clock.block >= plan.warmup and (sample_due or block_ends):
             record(walk.packs, walk.scratch.new, walk.histograms, geometry, plan, clock)
         if comb_due:
+            lineage, work = walk.lineage, walk.scratch.new
+            birth_due = lineage.spacing > 0 and (clock.combs + 1) % lineage.spacing == 0
+            if birth_due:
+                look_back(lineage, walk.packs, work, geometry, plan, clock, pure[filled])
             if plan.weighted:
                 _control_population(walk, plan, clock)
+            if birth_due:
+                begin_generation(lineage, walk.packs, work, plan, clock, pure[filled])
             _update_trial_energy(clock)
         if block_ends:
             sums.radius = mean_energy_and_radius(walk.packs, geometry, plan)[1]

@@ -4,9 +4,7 @@ import numpy as np
 
 from cdmc.arrays import Array, Arrays
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, row_of
-from cdmc.kernel.records import Clock, Sums
 from cdmc.kernel.terms import Term, evaluate_all, link
-from cdmc.kernel.walk import advance_walk
 from cdmc.optimize.linear import Sample
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs.plan import Run
@@ -18,8 +16,8 @@ _STEP = 1e-5  # of a central difference in an argument, relative to its size
 def stir(run: Run, state: Arrays, steps: int, key: int) -> Array:
     """Take long Metropolis steps from `state`, which is changed. Returns the packs."""
     walk = Production(run, state)
-    walk.plan["key"], Clock.first_of(walk.clocks).settling = key, steps
-    advance_walk(walk.walk, walk.plan, walk.clocks, Sums.zeros(0), steps)
+    walk.plan["key"], walk.clock.settling = key, steps
+    walk.settle()
     walk.save()
     return walk.walk.packs
 

@@ -42,6 +42,9 @@ class Tuned(System):
     def scattered(self, x: Array, y: Array) -> tuple[Array, Array]:
         return self.start.scattered(x, y)
 
+    def observables(self) -> dict[str, list[Term]]:
+        return self.start.observables()
+
     def trial_terms(self) -> list[Term]:
         return self.inner.trial_terms() + self.factor_terms()
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from cdmc.arrays import Array, Arrays
 from cdmc.kernel.records import Clock
+from cdmc.runs.lineage import pure_histograms
 from cdmc.runs.plan import Run
 
 _WAVE_TAIL = 5e-4  # Ψ is kept out to where only this share of the walk's density lies beyond
@@ -70,4 +71,4 @@ def histograms(run: Run, state: Arrays) -> Arrays:
         wave = np.where(np.hypot(centres, centres[:, None]) < extent, wave, 0)
         wave = wave / np.abs(wave).max()
         result["wave_function"] = wave / (width * np.sqrt(np.sum(np.abs(wave) ** 2)))
-    return result
+    return result | pure_histograms(run, state)

@@ -9,7 +9,6 @@ from cdmc.kernel.layout import ENERGY, PHASE, WEIGHT, empty_packs, pack_count, r
 from cdmc.kernel.literal_step import literal_steps
 from cdmc.kernel.records import Sums
 from cdmc.kernel.terms import evaluate_all
-from cdmc.kernel.walk import advance_walk
 from cdmc.runs.averages import block_averages
 from cdmc.runs.plan import Run
 from cdmc.runs.state import random_numbers
@@ -62,7 +61,7 @@ class Literal(Workspace):
     def _start(self) -> None:
         """Step 1."""
         walkers = self.run.settings.walkers
-        advance_walk(self.walk, self.plan, self.clocks, Sums.zeros(0), self.clock.settling)
+        self.settle()
         self.walk.packs[:, PHASE] = 0
         energy = row_of(self.walk.packs, ENERGY)[:walkers]
         self._begin_block(energy[0] + np.mean(energy - energy[0]))

@@ -2,13 +2,16 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.facts import Facts
 from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.pure import GENERATIONS
 from cdmc.kernel.records import Plan
+from cdmc.kernel.terms import Term
+from cdmc.parameters import canonical
 from cdmc.runs.settings import CORRECTION_TIME, Settings
 from cdmc.systems.base import System
 
@@ -27,6 +30,8 @@ class Run:
     def check(self, blocks: int) -> None:
         self.system.check(release=self.settings.release_time > 0)
         self.settings.check_length(blocks)
+        if self.settings.pure_time:
+            self.system.observables()
         if self.settings.optimize:
             self.system.check_tunable(self.settings.tuned_arguments)
         # The literal method keeps room for a population many times as large.
@@ -77,6 +82,16 @@ class Run:
         return max(1, round(COMB_TIME / self.pace / self.tau))
 
     @property
+    def combs_per_generation(self) -> int:
+        combs = self.settings.pure_time / GENERATIONS / (self.steps_per_comb * self.settings.tau)
+        # vmc has no weights to wait for, so it samples as often as is worth while.
+        return min(math.ceil(canonical(combs)), 3 if self.settings.method == "vmc" else 10**9)
+
+    @property
+    def observables(self) -> dict[str, list[Term]]:
+        return self.system.observables() if self.settings.pure_time else {}
+
+    @property
     def window(self) -> int:
         """How many growth factors the population-bias correction keeps: an even number."""
         combs = CORRECTION_TIME / self.system.rate / (self.steps_per_comb * self.tau)
@@ -98,7 +113,8 @@ class Run:
 
     @property
     def facts(self) -> Facts:
-        return self.system.facts_for(tuned=bool(self.settings.optimize))
+        facts = self.system.facts_for(tuned=bool(self.settings.optimize))
+        return replace(facts, observables=list(self.observables))
 
     @property
     def geometry(self) -> Geometry:

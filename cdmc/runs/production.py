@@ -10,6 +10,7 @@ from cdmc.kernel.terms import link
 from cdmc.kernel.walk import advance_walk
 from cdmc.parameters import canonical
 from cdmc.runs.averages import block_averages, release_averages
+from cdmc.runs.lineage import empty_sums, pure_averages
 from cdmc.runs.plan import Run
 from cdmc.runs.workspace import Workspace
 
@@ -17,6 +18,8 @@ from cdmc.runs.workspace import Workspace
 class Production(Workspace):
     def __init__(self, run: Run, state: Arrays) -> None:
         super().__init__(run, state)
+        kept = state if run.settings.pure_time else {}
+        self.pure = kept.setdefault("pure_sums", empty_sums(run, 1))  # of the block under way
         self.release = self._prepare_release() if run.settings.release_time else None
 
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
@@ -24,11 +27,14 @@ class Production(Workspace):
             return self._advance_with_release(self.release, ticks, most_blocks)
         first = self.clock.block
         sums = Sums.zeros(min(most_blocks, ticks // self.run.settings.steps_per_block + 2))
-        sums[0] = self.state["sums"][0]
-        advance_walk(self.walk, self.plan, self.clocks, sums, ticks)
+        pure = empty_sums(self.run, len(sums))
+        sums[0], pure[0] = self.state["sums"][0], self.pure[0]
+        advance_walk(self.walk, self.plan, self.clocks, sums, pure, ticks)
         ended = self.clock.block - first
-        self.state["sums"][0] = sums[ended] if ended < len(sums) else 0
-        return block_averages(self.run, sums[:ended])
+        self.state["sums"][0], self.pure[0] = (
+            (sums[ended], pure[ended]) if ended < len(sums) else (0, 0)
+        )
+        return block_averages(self.run, sums[:ended]) | pure_averages(self.run, pure[:ended])
 
     def save(self) -> Arrays:
         self.state.pop("released", None)
@@ -54,18 +60,19 @@ class Production(Workspace):
         walk, settings, sums = self.walk, self.run.settings, self.state["sums"]
         room = min(most_blocks, ticks // settings.ticks_per_block + 1)
         walked, released = Sums.zeros(room), ReleaseSums.zeros(room, len(release.sums))
-        ended = 0
+        pure, ended = empty_sums(self.run, room), 0
         while ticks > 0 and ended < room:
             if self.clock.tick < settings.steps_per_block:
-                ticks -= advance_walk(walk, self.plan, self.clocks, sums, ticks)
+                ticks -= advance_walk(walk, self.plan, self.clocks, sums, self.pure, ticks)
                 continue
             ticks -= advance_release(
                 release, walk.packs, walk.scratch, walk.slots, self.plan, self.clocks, ticks
             )
             if self.clock.tick == settings.ticks_per_block:
-                walked[ended], released[ended] = sums[0], release.sums
-                sums[:], release.sums[:], self.clock.tick = 0, 0, 0
+                walked[ended], released[ended], pure[ended] = sums[0], release.sums, self.pure[0]
+                sums[:], release.sums[:], self.pure[:], self.clock.tick = 0, 0, 0, 0
                 self.clock.block += 1
                 ended += 1
         walked, released = walked[:ended], released[:ended]
-        return block_averages(self.run, walked) | release_averages(released, walked["origin"])
+        averages = block_averages(self.run, walked) | pure_averages(self.run, pure[:ended])
+        return averages | release_averages(released, walked["origin"])

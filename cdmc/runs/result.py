@@ -13,7 +13,7 @@ from cdmc.parameters import suggestion
 from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
-from cdmc.runs.settings import BLOCKS, Settings
+from cdmc.runs.settings import BLOCKS, LAGS, Settings
 from cdmc.systems.base import System
 
 
@@ -65,8 +65,8 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
     """Walk `system` for `blocks` blocks in total.
 
     The settings are method, seed, replica, tau, walkers, block_time, warmup, start, box, boundary,
-    bin_width, release_time, time_unit and optimize. The same values give the same bits as that
-    point of a sweep. Raises InputError for bad input, and RunError if the walk breaks down.
+    bin_width, release_time, pure_time, time_unit and optimize. The same values give the same bits
+    as that point of a sweep. Raises InputError for bad input, and RunError if the walk breaks down.
     """
     if not isinstance(system, System):
         raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
@@ -91,7 +91,10 @@ def complete(this: Run, blocks: int, tuning: Arrays) -> Arrays:
     width = this.settings.bin_width
     plane = (np.arange(-this.bins, this.bins) + 0.5) * width
     axes = {"x": plane, "y": plane, "r": plane[this.bins :]}
-    if "pair_density" in this.histograms:
+    if this.settings.pure_time:
+        axes["pure_lag"] = this.settings.pure_time * np.array(LAGS)
+        axes["pure_quantity"] = np.array([*this.observables])
+    if this.system.particles > 1:
         axes["r_pair"] = (np.arange(2 * this.bins) + 0.5) * width
     if this.settings.release_time:
         axes["release"] = np.array(this.settings.release_times)

@@ -8,6 +8,8 @@ from cdmc.parameters import LENGTH, TIME, Checked, Parameter, canonical, paramet
 
 BLOCKS = Parameter(100, "blocks in total, warm-up included", whole=True, least=1, most=10**7)
 MAX_STEPS = 10**10
+BATCHES = 64  # of the pure histograms
+LAGS = (0.0, 0.5, 1.0)  # of pure_time
 MOST_ITERATIONS = 24  # of an optimisation
 CORRECTION_TIME = 6.0  # the window of the population-bias correction, in units of 1/Ω
 
@@ -44,6 +46,9 @@ class Settings(Checked):
     release_time: float = parameter(
         0.0, "how long the phase is released; 0 for no release", units=TIME, least=0, most=1000
     )
+    pure_time: float = parameter(
+        0.0, "the lag of the pure estimates; 0 for none", units=TIME, least=0, most=1000
+    )
     time_unit: str = parameter(
         "natural", "of tau and every other time; omega is 1/Ω", choices=("natural", "omega")
     )
@@ -56,6 +61,8 @@ class Settings(Checked):
         super().__post_init__()
         if self.release_time and self.method == "literal":
             raise InputError("The literal method has no release. Use method = 'cdmc' or 'vmc'.")
+        if self.pure_time and self.method == "literal":
+            raise InputError("The literal method has no pure estimates. Use method = 'cdmc'.")
         if self.release_time and self.boundary == "periodic":
             raise InputError(
                 "The release needs boundary = 'free': the vector potential is not periodic."

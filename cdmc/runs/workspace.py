@@ -8,9 +8,10 @@ from cdmc.arrays import Array, Arrays
 from cdmc.kernel.histogram import Histograms
 from cdmc.kernel.layout import TILE, empty_packs
 from cdmc.kernel.move import Guide, Scratch
-from cdmc.kernel.records import Clock
+from cdmc.kernel.records import Clock, Sums
 from cdmc.kernel.terms import link
-from cdmc.kernel.walk import Walk
+from cdmc.kernel.walk import Walk, advance_walk
+from cdmc.runs.lineage import empty_sums, lineage_in
 from cdmc.runs.plan import Run
 from cdmc.runs.state import essential_rows
 from cdmc.vector.lanes import LANES
@@ -32,11 +33,17 @@ class Workspace(ABC):
                 *(empty_packs(TILE * LANES, run.system.particles) for _ in Scratch._fields)
             ),
             slots=np.empty((3, run.settings.walkers + 1), np.int32),
+            lineage=lineage_in(run, state),
         )
 
     @abstractmethod
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
         """Take about `ticks` steps. Returns the averages of the blocks that ended."""
+
+    def settle(self) -> None:
+        """Take the long Metropolis steps that the clock still asks for."""
+        no_blocks = Sums.zeros(0), empty_sums(self.run, 0)
+        advance_walk(self.walk, self.plan, self.clocks, *no_blocks, self.clock.settling)
 
     def save(self) -> Arrays:
         self.state["walkers"] = self.walk.packs[:, self.rows]

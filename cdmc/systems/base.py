@@ -110,6 +110,13 @@ class System(ABC):
         """Like `trial_terms`, for the release's nodeless guide and without the vector potential."""
         raise InputError(f"system = {self.name!r} has no release. Set release_time = 0.")
 
+    def observables(self) -> dict[str, list[Term]]:
+        """For `pure_time`: terms that add each to the row ENERGY, from the positions alone.
+
+        E less `potential_energy` and `interaction_energy` is the kinetic energy.
+        """
+        raise InputError(f"system = {self.name!r} has no pure estimates. Set pure_time = 0.")
+
     def factors(self, vector_potential: bool = True) -> list[Factor]:
         """What `optimize` multiplies the trial function by, and the guide without the potential."""
         raise InputError(f"system = {self.name!r} has nothing to optimize. Set optimize = false.")

@@ -77,8 +77,13 @@ class Dot(Vortices):
         ]
 
     def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
-        repulsion: list[Term] = [(plane.coulomb, (self.coulomb,))] if self.coulomb else []
-        return super().hamiltonian_terms(vector_potential) + repulsion
+        return super().hamiltonian_terms(vector_potential) + self._repulsion()
+
+    def observables(self) -> dict[str, list[Term]]:
+        return super().observables() | {"interaction_energy": self._repulsion()}
+
+    def _repulsion(self) -> list[Term]:
+        return [(plane.coulomb, (self.coulomb,))] if self.coulomb else []
 
     def _shape(self) -> tuple[float, ...]:
         cusp = self.coulomb / (2 * abs(self.m) + 1) if self.jastrow else 0.0

@@ -17,6 +17,7 @@ from cdmc.kernel.layout import (
     VY,
     X,
     Y,
+    place_of,
     rows_of,
 )
 from cdmc.kernel.terms import Parameters, Term
@@ -111,6 +112,13 @@ class Planar(Builtin):
     def factors(self, vector_potential: bool = True) -> list[Factor]:
         return smooth_factors(self, self.symmetry, self.field * vector_potential)
 
+    def observables(self) -> dict[str, list[Term]]:
+        return {
+            "potential_energy": [(squares, (self.omega0**2,))],
+            "interaction_energy": [],
+            "radius_squared": [(squares, (1 / self.particles,))],
+        }
+
     def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
         """Terms that turn ∇L and −∇²L, for any L, into the local energy."""
         return [(kinetic_and_well, (self.field * vector_potential, self.omega0))]
@@ -134,6 +142,12 @@ def kinetic_and_well(pack: Pack, particles: int, p: Parameters) -> None:
         qx, qy = pack[at + KX] + 0.5 * field * y, pack[at + KY] - 0.5 * field * x  # Im ∇L − A
         pack[ENERGY] += qx * qx + qy * qy - vx * vx - vy * vy + omega0 * omega0 * (x * x + y * y)
         pack[ENERGY_IMAG] -= 2.0 * (vx * qx + vy * qy)
+
+
+def squares(pack: Pack, particles: int, p: Parameters) -> None:
+    for particle in range(particles):
+        x, y = place_of(pack, particle)
+        pack[ENERGY] += p[0] * (x * x + y * y)
 
 
 def coulomb(pack: Pack, particles: int, p: Parameters) -> None:

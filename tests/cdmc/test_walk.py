@@ -46,6 +46,8 @@ def test_steps_equal_the_plain_numpy_step(system, steps):
         (Electron(m=1, gamma=0.8), {"method": "vmc", "boundary": "periodic", "box": 5}),
         (Dot(m=1, particles=3, coulomb=1), {"release_time": 0.3}),
         (Electron(gamma=0.8), {"method": "literal"}),
+        (Electron(gamma=0.8), {"pure_time": 0.8}),
+        (Dot(coulomb=1), {"pure_time": 0.4, "release_time": 0.3}),
     ],
 )
 @pytest.mark.parametrize("ticks", [1, 7, 40])

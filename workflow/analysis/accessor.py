@@ -8,7 +8,8 @@ from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
 from workflow.analysis import density
-from workflow.analysis.results import WARMUP, analyse, at_zero, in_units
+from workflow.analysis.points import Points
+from workflow.analysis.results import WARMUP, analyse, at_zero, in_units, observed
 from workflow.analysis.runs import ESTIMATORS, reblocking_curves
 from workflow.analysis.selection import Selection
 from workflow.analysis.summary import summarise
@@ -90,10 +91,22 @@ class Analysis:
         curves = {name: getattr(points.release, name) for name in names}
         return in_units(points.selection.labelled(curves, "release"), units)
 
+    def observables(self, *, units: str = "natural", warmup: int | None = None) -> xr.Dataset:
+        """The pure estimates at τ → 0, each with its `_error`, and the points' flags."""
+        points = analyse(self._ds, warmup=warmup)
+        if points.observables is None:
+            raise InputError("This sweep has no pure estimates. Set pure_time, in a new store.")
+        return in_units(at_zero(points)[[*observed(points), "flags"]], units)
+
     def density(self) -> xr.Dataset:
-        """The radial density, |Ψ| and |Ψ|² recovered from it, and the ring's radius and width."""
+        """The mixed radial density, and |Ψ| from it; with `pure_time`, n(r) and g(r) at τ → 0."""
         selection = Selection(self._ds)
-        return selection.labelled(density.radial_profiles(selection), "r")
+        result = selection.labelled(density.radial_profiles(selection), "r")
+        pure = Points(selection).profiles if selection.setting("pure_time").any() else {}
+        for name, found in pure.items():
+            curves = {name: found.value, f"{name}_error": found.error}
+            result.update(selection.labelled(curves, "r_pair" if "pair" in name else "r"))
+        return result
 
     def wave_function(self) -> xr.DataArray:
         """The complex Ψ(y, x) at the end of the release, normalised."""

@@ -23,7 +23,7 @@ def bin_width(selection: Selection, name: str) -> float:
     width, *others = {*selection.setting("bin_width").flat} - {0} or {1.0}
     if others:
         raise InputError("These runs differ in bin_width. Take the density of each store alone.")
-    for dim in VARIABLES[name].dims if selection.wanted.any() else ():
+    for dim in {*VARIABLES[name].dims} - {"pure_batch"} if selection.wanted.any() else ():
         centres = selection.ds[dim].values
         first = -len(centres) / 2 if dim in ("x", "y") else 0
         if not np.allclose(centres, width * (np.arange(len(centres)) + first + 0.5)):

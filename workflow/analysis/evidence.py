@@ -20,9 +20,10 @@ def mean_of(values: Array, used: Array) -> Array:
 
 class Evidence:
     @np.errstate(all="ignore")
-    def __init__(self, points: Points, release: bool = True) -> None:
+    def __init__(self, points: Points, energy_only: bool = False) -> None:
         self.points, self.selection, self.runs = points, points.selection, points.runs
-        self.release = points.release if release else None
+        self.release = None if energy_only else points.release
+        self.observables = None if energy_only else points.observables
         selection, runs = self.selection, self.runs
         self.used = runs.count > 0
         self.noisy = self.used & ~((runs.energy.error == 0) & (runs.imaginary.error == 0))

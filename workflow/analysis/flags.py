@@ -78,12 +78,15 @@ def single_tau(e: Evidence) -> Array:
 @flag("Too few independent blocks for an error bar. Raise blocks.")
 def too_short(e: Evidence, *, blocks: int = 25, independent: int = 7) -> Array:
     """under {blocks} blocks after warm-up, or under {independent} independent ones in a run:
-    on average, or judged by the system's slowest time"""
+    on average, or judged by the system's slowest time; or under twice that many pure samples"""
     count = e.runs.count
     # One run's autocorrelation time is too noisy to judge by, so the point's runs are pooled.
     crowding = mean_of(e.runs.inefficiency / count, e.noisy)
     few = e.noisy & (count < np.maximum(blocks, 2 * independent * e.slowest_blocks))
-    return any_run(few | (e.runs.finished & (count < 2))) | (crowding > 1 / independent)
+    unobserved = e.observables is not None and e.observables.blocks < 2 * independent
+    return (
+        any_run(few | (e.runs.finished & (count < 2))) | (crowding > 1 / independent) | unobserved
+    )
 
 
 @flag("The walk had not settled after the warm-up. Raise warmup and blocks.")
@@ -220,3 +223,34 @@ def release_falling(e: Evidence, *, errors: float = 3) -> Array:
     return fell | (
         curves.at_end(curves.times) * e.points.time_unit < e.selection.fact("release_needs")
     )
+
+
+@flag("The pure estimates still hold some of the trial function's bias. Raise pure_time.")
+def short_lag(e: Evidence, *, least: float = 2, errors: float = 0.7) -> Array:
+    """`pure_time` is under {least}/Ω or the system's slowest time; or the bias that is left,
+    judged from the lag's two halves, is over {errors} errors"""
+    if (found := e.observables) is None:
+        return np.zeros(len(e.varies), bool)
+    lag = e.selection.setting("pure_time").max(axis=(1, 2)) * e.points.time_unit
+    brief = (lag > 0) & (
+        lag < np.maximum(least / e.stiffness, e.slowest_time * ~e.tuned) * (1 - 1e-9)
+    )
+    first, second = found.first_change, found.second_change
+    # Each further half lag would move it by a like share of what the last one did.
+    share = np.clip(second.value / first.value, 0.2, 0.9)
+    left = abs(second.value) * share / (1 - share)
+    unsettled = (abs(second.value) > 3.5 * second.error) & (
+        left > errors * found.at_zero.error + 1e-9
+    )
+    return (brief | unsettled.any(axis=1)) & e.varies & ~e.vmc
+
+
+@flag(
+    "Too few ancestors have descendants left for the pure estimates. Lower pure_time, set "
+    "optimize = true, or raise walkers."
+)
+def few_ancestors(e: Evidence, *, least: int = 30) -> Array:
+    """effectively under {least} are left at the end of the lag"""
+    if e.observables is None:
+        return np.zeros(len(e.varies), bool)
+    return (e.observables.ancestors < least) & e.varies & ~e.vmc

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.statistics import ROUNDING
-from workflow.analysis import replicas
+from workflow.analysis import pure, replicas
 from workflow.analysis.fit import Fit, pick, polynomial, through, up_to
 from workflow.analysis.release import Curves, release_curves
 from workflow.analysis.runs import Estimate, run_statistics
@@ -116,6 +116,42 @@ class Points:
             return pick(fit.dof > 0, fit, through(limit(bend, data), bend.tau, data))
 
         return release_curves(self.selection, self.runs, self.time_unit, to_zero)
+
+    @cached_property
+    def observables(self) -> pure.Observables | None:
+        if not self.selection.setting("pure_time").any():
+            return None
+        found = pure.observables(self.selection, self.runs, self.block_time, self._observed_at_zero)
+        # The parts add up to the energy, which has more blocks and a better fit than they.
+        parts = found.at_zero.value[:, np.isin(found.names, pure.ENERGY_PARTS)]
+        found.at_zero.value[:, -1] = self.modelled.value - parts.sum(axis=1)
+        return found
+
+    @property
+    def profiles(self) -> dict[str, Estimate]:
+        if not self.selection.setting("pure_time").any():
+            return {}
+        return pure.profiles(self.selection, self.runs, self._observed_at_zero)
+
+    @np.errstate(all="ignore")
+    def _observed_at_zero(self, runs: Estimate, length: Array) -> Estimate:
+        """From arrays over (point, tau, replica, quantity) to those over (point, quantity)."""
+        share = np.nan_to_num(length / length.sum(axis=-1, keepdims=True))[:, None]
+        data = replicas.combine(Estimate(*(np.moveaxis(part, -1, 1) for part in runs)), share)
+        data, variance = steadied(data, (length.sum(axis=-1) * self.time_unit[:, None])[:, None])
+        # The bend goes with the covariance of the quantity and the energy, which is at most this.
+        walkers = self.selection.setting("walkers").max(axis=(1, 2))[:, None, None]
+        ratio = np.nan_to_num(np.sqrt(variance * walkers / 2 / self.noise[:, None, None]), posinf=0)
+        tau, *terms = (part[:, None] for part in self.bend.of_either_sign())
+        curve = limit(Bend(tau, *(ratio / 2 * term for term in terms)), data)
+        # With no weights, the walk samples |Ψ_T|² exactly at any τ.
+        flat, exact = polynomial(tau, data, 0), self.selection.walked_by("vmc") | (self.noise == 0)
+        constant = exact[:, None] | (curve.dof < 0)
+        value, error = (
+            np.where(constant, *pair)
+            for pair in ((flat.value, curve.value), (flat.error, curve.error))
+        )
+        return Estimate(value, error, np.full(value.shape, replicas.KNOWN_EXACTLY))
 
     @cached_property
     def tuning(self) -> Tuning | None:

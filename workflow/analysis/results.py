@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cdmc.arrays import Array
 from cdmc.parameters import ENERGY, Parameter, choose
 from workflow.analysis import flags
 from workflow.analysis.evidence import Evidence
@@ -15,6 +16,7 @@ from workflow.analysis.selection import Selection
 
 UNITS = {"natural": (1.0, ENERGY), "hartree": (0.5, "effective Hartree")}
 FITS = {"auto": None, "linear": 1, "quadratic": 2}
+_IN_ENERGY_UNITS = ("error", "released_error", "slope", "curvature")
 WARMUP = Parameter(None, "blocks left out", whole=True, least=0, most=10**7, optional=True)
 
 
@@ -28,12 +30,24 @@ def analyse(
 def in_units(result: xr.Dataset, units: str) -> xr.Dataset:
     factor, label = UNITS[choose("units", units, UNITS)]
     for name in map(str, result.data_vars):
-        is_energy = "energy" in name or "error" in name or name in ("slope", "curvature")
+        is_energy = "energy" in name or name.startswith(_IN_ENERGY_UNITS)
         if is_energy and not name.startswith("optimized"):
             result[name] = result[name].dims, factor * result[name].values, {"units": label}
     if "covariance" in result:
         result["covariance"] = factor**2 * result.covariance.variable
     return result
+
+
+def observed(points: Points) -> dict[str, Array]:
+    """The pure estimates with their errors. A custom argument keeps a name that it has taken."""
+    if (found := points.observables) is None:
+        return {}
+    taken = {key for point in points.selection.points if point for key in point.labels}
+    values: dict[str, Array] = {}
+    for k in range(-1, len(found.names) - 1):  # the kinetic energy first
+        name = "pure_" * bool({found.names[k], f"{found.names[k]}_error"} & taken) + found.names[k]
+        values |= {name: found.at_zero.value[:, k], f"{name}_error": found.at_zero.error[:, k]}
+    return values
 
 
 def at_zero(points: Points) -> xr.Dataset:
@@ -58,6 +72,7 @@ def at_zero(points: Points) -> xr.Dataset:
         values["released_energy"] = curves.at_end(curves.energy)
         values["released_error"] = curves.at_end(curves.error)
         values["released_time"] = curves.at_end(curves.times)
+    values |= observed(points)
     if tuning := points.tuning:
         values["optimized"] = tuning.improved
         values |= {f"optimized_{name}": found for name, found in tuning.arguments.items()}

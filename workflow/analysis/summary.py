@@ -10,7 +10,7 @@ import xarray as xr
 
 from cdmc.parameters import choose
 from workflow.analysis.flags import FAINT_STATE, FLAGS
-from workflow.analysis.results import UNITS, analyse, at_zero, in_units
+from workflow.analysis.results import UNITS, analyse, at_zero, in_units, observed
 
 Row = dict[str, Any]
 
@@ -41,6 +41,7 @@ class Summary:
     leading: list[str]  # the parameters to show if none varies
     bounds: list[bool]  # for each record, whether its energy is only an upper bound
     untuned: int  # points whose optimisation kept the starting function
+    observables: list[str]
     units: str
     remedies: dict[str, str]
 
@@ -60,7 +61,9 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         return result[name].variable.set_dims(sizes).values.ravel().tolist()
 
     own = {name: column(name) for name in map(str, result.coords) if _is_label(result, name)}
-    columns = {name: column(name) for name in _RESULTS if name in result.data_vars}
+    columns = {
+        name: column(name) for name in [*_RESULTS, *observed(points)] if name in result.data_vars
+    }
     columns |= {
         str(name): column(str(name)) for name in result if str(name).startswith("optimized")
     }
@@ -101,6 +104,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         leading=[*parameters][:1],
         bounds=bounds,
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
+        observables=[*observed(points)][::2],
         units=UNITS[units][1],
         remedies=remedies,
     )

@@ -80,7 +80,8 @@ def posterior(bend: Bend, variance: Array, free: bool = False) -> tuple[Array, A
     design = np.where(use[..., None], np.stack(np.broadcast_arrays(*columns), axis=-1), 0)
     weighted = design.mT * np.where(use, 1 / np.maximum(variance / unit**2, 1e-8), 0)[..., None, :]
     prior = np.diag([1e-12, 1e-12, 1, 1e-12 if free else 1])
-    covariance = np.linalg.inv(np.nan_to_num(weighted @ design) + prior)
+    # With too few time steps it would be singular; such a result is not used.
+    covariance = np.linalg.inv(np.nan_to_num(weighted @ design) * (1 + 1e-14 * np.eye(4)) + prior)
     return design, covariance @ weighted, covariance[..., 0, 0] * unit[..., 0] ** 2
 
 

@@ -77,7 +77,7 @@ class _Pursuit:
     def plan_further(self) -> bool:
         spec, points, before = self.writer.spec, self._as_planned(), self.plan.copy()
         with np.errstate(all="ignore"):
-            too_short = flags.too_short(Evidence(points, release=False))
+            too_short = flags.too_short(Evidence(points, energy_only=True))
         failed = (self._in_store(self.plan) > 0) & (self.writer.grid("status") == FAILED)
         short = self.listed & ~(points.fit.error <= spec.target_error)
         self.missed = int(short.sum())

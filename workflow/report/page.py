@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from workflow.analysis.summary import Summary, summarise
-from workflow.report import convergence, maps, status, table
+from workflow.report import convergence, maps, profiles, status, table
 from workflow.report.canvas import swept, symbol
 
 _MOST_OVERVIEWS = 6
@@ -28,6 +28,7 @@ def render(ds: xr.Dataset, title: str, most_points: int) -> str:
         title=title,
         heading=heading,
         rows=rows,
+        observed=table.observed_cells(summary),
         flagged=sum(bool(record["flags"]) for record in summary.records),
         counts=status.counts(ds),
         failures=status.failures(ds),
@@ -95,6 +96,8 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
     ]
     optional = {
         "trial_parameters": convergence.optimization,
+        "pure_radial_density": profiles.number_density,
+        "pure_pair_density": profiles.pair_correlation,
         "density": maps.density,
         "pair_density": maps.pair_density,
         "release_energy": convergence.release,

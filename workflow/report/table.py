@@ -10,6 +10,9 @@ from typing import Any
 from cdmc.statistics import with_error
 from workflow.analysis.summary import Row, Summary
 
+_SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
+_SHORT["radius_squared"] = "⟨r²⟩"
+
 
 def shown_as(label: Any) -> str:
     return f"{label:.10g}" if isinstance(label, float) else "-" if label is None else str(label)
@@ -50,6 +53,17 @@ def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
     return list(rows[0]) if rows else [], [list(row.values()) for row in rows]
 
 
+def observed_cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """The heading and rows of the pure estimates' table."""
+    shown = summary.varying or summary.leading
+    rows = [
+        [shown_as(record.get(name)) for name in shown]
+        + [_measured(record, name, f"{name}_error") for name in summary.observables]
+        for record in (summary.records if summary.observables else ())
+    ]
+    return shown + [_SHORT.get(name, name) for name in summary.observables], rows
+
+
 def notes(summary: Summary) -> list[str]:
     records = summary.records
     if not records:
@@ -61,6 +75,8 @@ def notes(summary: Summary) -> list[str]:
     lines += _on_bounds(summary)
     if any(record.get("released_energy") is not None for record in records):
         lines.append("A released energy is an upper bound at its time t, and falls as t grows.")
+    if summary.observables:
+        lines.append("The parts of the energy are pure estimates in the fixed-phase state.")
     if summary.untuned:
         lines.append(
             f"At {summary.untuned} points optimize found nothing better, or diverged, and kept the "
@@ -97,12 +113,16 @@ def remedies(summary: Summary) -> dict[str, str]:
     }
 
 
-def as_table(summary: Summary) -> str:
-    heading, rows = cells(summary)
+def _aligned(heading: list[str], rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(heading, *rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [heading, *rows]]
+    return [*lines, ""] if rows else []
+
+
+def as_table(summary: Summary) -> str:
+    tables = _aligned(*cells(summary)) + _aligned(*observed_cells(summary))
     advice = [f"{flag}: {text}" for flag, text in remedies(summary).items()]
-    return "\n".join([*lines, "", *notes(summary), *advice]).strip()
+    return "\n".join([*tables, *notes(summary), *advice]).strip()
 
 
 def as_json(summary: Summary) -> str:

@@ -4,11 +4,12 @@ import dataclasses
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cdmc.errors import InputError
-from cdmc.parameters import Parameter, suggestion
+from cdmc.parameters import Parameter, suggestion, to_number
 from workflow.spec import keys
 from workflow.spec.axes import axis_values, from_flag
 from workflow.spec.model import Spec
@@ -38,7 +39,8 @@ def load_spec(
 
     rule = keys.system_rule()
     system = rule.check("system", (given | typed).get("system", rule.default))
-    functions = _functions((given | typed).get("custom"), Path() if "custom" in typed else folder)
+    custom, folder = (given | typed).get("custom"), Path() if "custom" in typed else folder
+    functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
     rules = _with_arguments(keys.grid_rules(system), functions)
     known = ["system", "custom", *keys.SHARED, *keys.EFFORT, *rules]
     names = {other: name for other, name in keys.SPELLINGS.items() if name in known}
@@ -70,6 +72,8 @@ def load_spec(
         )
     if spec.shared["time_unit"] == "omega":
         spec.rules["tau"] = dataclasses.replace(rules["tau"], units="1/Omega")
+    if functions and "observable" in functions.functions and not spec.shared["pure_time"]:
+        raise InputError("An observable needs pure estimates. Set pure_time, such as to 4.")
     for run in spec.largest_runs:
         run.check(spec.blocks)
     return spec
@@ -105,21 +109,28 @@ def _unknown(key: str, system: str, names: Mapping[str, str]) -> str:
     return f"Unknown key {key!r}. {suggestion(key, [*names.values(), 'grid', 'run'])}"
 
 
-def _functions(custom: Any, folder: Path) -> "Functions | None":
+def _asks_for_pure_estimates(given: Mapping[str, Any]) -> bool:
+    with suppress(InputError):  # a bad value is reported with the other keys
+        return to_number("pure_time", given.get("pure_time", 0)) > 0
+    return False
+
+
+def _functions(custom: Any, folder: Path, observing: bool) -> "Functions | None":
     if custom is None:
         return None
-    from cdmc.custom.functions import COORDINATES, Functions  # SymPy is slow to import
+    from cdmc.custom.functions import ROLES, Functions  # SymPy is slow to import
 
+    roles = [*ROLES, "observable"] if observing else ROLES
     if isinstance(custom, str | os.PathLike):
         refuse_unreadable(custom, "The path in custom")
         path = folder / Path(custom).expanduser()
-        return Functions.from_source(read_text(path, "custom file"), str(path))
+        return Functions.from_source(read_text(path, "custom file"), str(path), roles)
     if isinstance(custom, Mapping):
         return Functions(custom)
     if callable(custom) or isinstance(custom, list | tuple):
         listed = [custom] if callable(custom) else custom
         return Functions({getattr(f, "__name__", repr(f)): f for f in listed})
-    return Functions({role: getattr(custom, role) for role in COORDINATES if hasattr(custom, role)})
+    return Functions({role: getattr(custom, role) for role in roles if hasattr(custom, role)})
 
 
 def _with_arguments(

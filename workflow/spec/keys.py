@@ -7,7 +7,9 @@ from cdmc.systems import builtin_systems
 MAX_RUNS = 10**6
 DEFAULT_TAUS = (0.04, 0.02, 0.01)
 
-CUSTOM = Parameter(None, "a Python file with potential, interaction or log_trial", optional=True)
+CUSTOM = Parameter(
+    None, "a Python file with potential, interaction, log_trial or observable", optional=True
+)
 
 # Settings that may be swept, and those that all runs of a store share.
 WALK_AXES = {name: Settings.parameters()[name] for name in ("walkers", "tau")}
@@ -28,7 +30,7 @@ EFFORT = {
 
 
 # Keys that a custom argument may be named after, since it could before they were keys. It wins.
-YIELDING = ("time_unit", "optimize")
+YIELDING = ("pure_time", "time_unit", "optimize")
 SPELLINGS = {"optimise": "optimize"}
 
 

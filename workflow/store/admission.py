@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cdmc.errors import InputError
+from cdmc.kernel.pure import GENERATIONS
 from cdmc.runs.segments import advance
 from workflow.spec.model import Spec
 from workflow.store import arrays, paths, provenance, reader, record
@@ -22,7 +23,10 @@ def holds_something(path: Path) -> bool:
 
 def checkpoint_bytes(spec: Spec) -> int:
     walkers = sum(spec.grid["walkers"]) / len(spec.grid["walkers"])
-    sizes = [(16 * r.system.particles + 8) * walkers + 20 * r.bins**2 for r in spec.largest_runs]
+    copies = 1 + GENERATIONS * bool(spec.shared["pure_time"])
+    sizes = [
+        (16 * r.system.particles * copies + 8) * walkers + 20 * r.bins**2 for r in spec.largest_runs
+    ]
     return int(spec.run_count * sum(sizes) / len(sizes))
 
 

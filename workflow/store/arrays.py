@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 
 from cdmc.arrays import Array
-from cdmc.parameters import Parameter
+from cdmc.parameters import TIME, Parameter
 from workflow.store.layout import Layout, blank, padded
 from workflow.store.schema import CHECKPOINTS, COORDINATES, VARIABLES
 
@@ -40,8 +40,11 @@ def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
     """An empty store, in Zarr's format 2: xarray opens that with no warning."""
     group = open_group(path, "w")
     group.create_group(CHECKPOINTS)
-    labels = {name: (rule.units, rule.meaning) for name, rule in rules.items()} | COORDINATES
-    labels["release"] = labels["tau"][0], labels["release"][1]
+    labels = {name: (rule.units, rule.meaning) for name, rule in rules.items()}
+    labels = COORDINATES | labels
+    labels |= {
+        name: (rules["tau"].units, label[1]) for name, label in labels.items() if label[0] == TIME
+    }
 
     def add(name: str, dims: list[str], label: tuple[str, str], **options: Any) -> Any:
         attributes = {"_ARRAY_DIMENSIONS": dims, "units": label[0], "long_name": label[1]}

@@ -14,7 +14,7 @@ from cdmc.errors import InputError
 from cdmc.optimize.optimizer import Optimization
 from cdmc.parameters import canonical
 from cdmc.runs.plan import Run
-from cdmc.runs.settings import MOST_ITERATIONS
+from cdmc.runs.settings import BATCHES, LAGS, MOST_ITERATIONS
 from workflow.spec.keys import MAX_RUNS
 from workflow.spec.model import Spec
 from workflow.store.schema import ALWAYS_DIMENSIONS, RECORD_BYTES, TUNING, VARIABLES
@@ -35,7 +35,7 @@ class Layout:
     bins: int
     parameters: int  # of the longest tuned vector
     bin_width: float
-    release_times: tuple[float, ...]
+    fixed_axes: dict[str, tuple[Any, ...]]  # the further dimensions that never grow
 
     @classmethod
     def of(cls, spec: Spec) -> "Layout":
@@ -56,7 +56,13 @@ class Layout:
             bins=max(run.bins for run in spec.largest_runs),
             parameters=max(map(_tuned_size, spec.largest_runs)),
             bin_width=first.settings.bin_width,
-            release_times=tuple(first.settings.release_times),
+            fixed_axes={
+                "release": tuple(first.settings.release_times),
+                "optimization_step": tuple(range(MOST_ITERATIONS)),
+                "pure_lag": tuple(first.settings.pure_time * lag for lag in LAGS),
+                "pure_quantity": tuple(first.observables),
+                "pure_batch": tuple(range(BATCHES)),
+            },
         )
 
     def including(self, old: Any) -> "Layout":
@@ -107,8 +113,8 @@ class Layout:
         return {key: values[i] for (key, values), i in zip(self.axes.items(), cell, strict=True)}
 
     def further_sizes(self, name: str) -> tuple[int, ...]:
-        sizes = {"block": self.blocks, "release": len(self.release_times), "r": self.bins}
-        sizes |= {"optimization_step": MOST_ITERATIONS, "trial_parameter": self.parameters}
+        sizes = {"block": self.blocks, "r": self.bins, "trial_parameter": self.parameters}
+        sizes |= {dim: len(values) for dim, values in self.fixed_axes.items()}
         return tuple(sizes.get(dim, 2 * self.bins) for dim in VARIABLES[name].dims)
 
     def coordinates(self) -> dict[str, Array]:
@@ -117,8 +123,7 @@ class Layout:
 
         everything = {
             "block": np.arange(self.blocks),
-            "release": np.array(self.release_times),
-            "optimization_step": np.arange(MOST_ITERATIONS),
+            **{dim: np.array(values) for dim, values in self.fixed_axes.items()},
             "trial_parameter": np.arange(self.parameters),
             "r": centres(0, self.bins),
             "r_pair": centres(0, 2 * self.bins),
@@ -182,6 +187,10 @@ def variables_of(run: Run) -> list[str]:
         n: bool(run.settings.release_time) for n, v in VARIABLES.items() if "release" in v.dims
     }
     optional |= dict.fromkeys(TUNING, bool(run.settings.optimize))
+    optional |= {
+        name: bool(run.settings.pure_time) for name in VARIABLES if name.startswith("pure_")
+    }
+    optional["pure_pair_density"] &= run.system.particles > 1
     return [name for name in VARIABLES if optional.get(name, True)]
 
 

@@ -26,7 +26,7 @@ class Variable(NamedTuple):
 
 
 _BLOCK, _RELEASE, _PLANE = ("block",), ("block", "release"), ("y", "x")
-_ITERATION = ("optimization_step",)
+_ITERATION, _LAG = ("optimization_step",), ("block", "pure_lag")
 _MIXED = "mixed density |Psi_T||Psi| (|Psi_T|^2 for vmc)"
 
 VARIABLES = {
@@ -50,6 +50,18 @@ VARIABLES = {
     "pair_density": Variable(("r_pair",), "<f8", f"1/{LENGTH}", f"pair distances in the {_MIXED}"),
     "density": Variable(_PLANE, "<f4", f"1/{LENGTH}^2", _MIXED),
     "wave_function": Variable(_PLANE, "<c8", f"1/{LENGTH}", "Psi at the end of the release"),
+    "pure_estimate": Variable(
+        (*_LAG, "pure_quantity"), "<f8", "natural", "mean over the ancestors"
+    ),
+    "pure_weight": Variable(_LAG, "<f8", "1", "weight of pure_estimate in averages; may be 0"),
+    "pure_ancestors": Variable(
+        _BLOCK, "<f8", "1", "effective number of ancestors at the whole lag"
+    ),
+    "pure_batch_weight": Variable(("pure_batch",), "<f8", "1", "weight of a batch; may be 0"),
+    "pure_radial_density": Variable(("pure_batch", "r"), "<f4", f"1/{LENGTH}", "radii in |Psi|^2"),
+    "pure_pair_density": Variable(
+        ("pure_batch", "r_pair"), "<f4", f"1/{LENGTH}", "pair distances in |Psi|^2"
+    ),
     "optimization_energy": Variable(_ITERATION, "<f8", ENERGY, "the trial function's own energy"),
     "optimization_error": Variable(
         _ITERATION, "<f8", ENERGY, "its error, if samples are independent"
@@ -79,6 +91,9 @@ COORDINATES = {
     "replica": ("1", "independent repeat"),
     "block": ("1", "block number, warm-up included"),
     "release": (TIME, "time since the release"),
+    "pure_lag": (TIME, "how long the descendants have walked; 0 gives the mixed estimate"),
+    "pure_quantity": ("1", "what is estimated"),
+    "pure_batch": ("1", "consecutive part of the run after warm-up"),
     "optimization_step": ("1", "iteration of the optimisation"),
     "trial_parameter": ("1", "place in the vector of tuned parameters"),
     "r": (LENGTH, "distance from the origin (bin centre)"),

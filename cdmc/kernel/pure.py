@@ -1,0 +1,152 @@
+"""Pure estimates by forward walking (Casulleras and Boronat, 1995).
+
+The walkers sample |Ψ_T||Ψ|. Weighted with what their descendants weigh a lag later, they sample
+|Ψ|². So every quarter of the lag the places of the population are kept as a generation, and each
+walker carries the number of its ancestor in each of the last four.
+"""
+
+from typing import NamedTuple
+
+from cdmc.arrays import Array
+from cdmc.kernel.geometry import Geometry
+from cdmc.kernel.histogram import tally
+from cdmc.kernel.layout import ENERGY, WEIGHT, X, Y, place_of, rows_of
+from cdmc.kernel.records import Clock, Plan
+from cdmc.kernel.terms import Terms, evaluate_one
+from cdmc.vector.jit import internal
+from cdmc.vector.lanes import LANES, pack_at, spread, total, where
+from cdmc.vector.records import Record
+
+GENERATIONS = 4
+AT_BIRTH, HALFWAY, AT_THE_LAG = range(3)
+# A block's sums at each of those: Σ w, Σ w·(effective number of ancestors), and each Σ w O.
+TOTAL, ANCESTORS, FIRST_OBSERVABLE = range(3)
+
+
+class Generation(Record):
+    scale: float  # the population correction at its birth, times the growth since; 0 if unborn
+    block: int  # of its birth
+
+
+class Batching(Record):
+    """Histograms are kept in a fixed number of batches, which merge in pairs when they are full."""
+
+    samples: int
+    size: int
+
+
+class Lineage(NamedTuple):
+    spacing: int  # combs from one generation to the next; 0 for no pure estimates
+    generations: Array
+    places: Array  # for each generation, packs with the rows x and y of each particle
+    ancestors: Array  # for each walker, its ancestor in each generation
+    descent: Array  # working space: packs of one row, with the weight of each one's descendants
+    terms: Terms  # each adds to the row ENERGY
+    owners: Array  # for each term, the observable that it is part of
+    batching: Array
+    weights: Array  # of each batch
+    radial: Array  # a histogram for each batch, like the next
+    pair: Array
+
+
+@internal
+def look_back(
+    lineage: Lineage,
+    packs: Array,
+    work: Array,
+    geometry: Geometry,
+    plan: Plan,
+    clock: Clock,
+    sums: Array,
+) -> None:
+    """Measure the generations that are now a half and a whole lag old. Call it before the comb."""
+    number = (clock.combs + 1) // lineage.spacing
+    for lag in (HALFWAY, AT_THE_LAG):
+        slot = (number + lag * GENERATIONS // 2) % GENERATIONS
+        if lineage.generations[slot].scale > 0:
+            _measure(lineage, slot, packs, work, plan, sums[lag])
+            if lag == AT_THE_LAG and lineage.generations[slot].block >= plan.warmup:
+                _record(lineage, slot, work, geometry, plan)
+
+
+@internal
+def begin_generation(
+    lineage: Lineage, packs: Array, work: Array, plan: Plan, clock: Clock, sums: Array
+) -> None:
+    """In the place of the oldest. Call it after the comb."""
+    slot = (clock.combs + 1) // lineage.spacing % GENERATIONS
+    lineage.generations[slot].scale, lineage.generations[slot].block = clock.correction, clock.block
+    for walker in range(plan.walkers):
+        lineage.ancestors[walker, slot] = walker
+    for index in range(len(packs)):
+        kept = pack_at(lineage.places[slot], index)
+        for i in range(plan.particles):
+            kept[2 * i], kept[2 * i + 1] = place_of(pack_at(packs, index), i)
+    _measure(lineage, slot, packs, work, plan, sums[AT_BIRTH])
+
+
+@internal
+def _measure(
+    lineage: Lineage, slot: int, packs: Array, work: Array, plan: Plan, sums: Array
+) -> None:
+    """Add a generation to a block's sums, and leave the weights of its members in `descent`."""
+    descent, scale = lineage.descent, lineage.generations[slot].scale / plan.walkers
+    for index in range(len(descent)):
+        pack_at(descent, index)[0] = 0.0
+    for walker in range(plan.walkers):
+        ancestor, weight = (
+            lineage.ancestors[walker, slot],
+            packs[walker // LANES, WEIGHT, walker % LANES],
+        )
+        descent[ancestor // LANES, 0, ancestor % LANES] += scale * weight
+
+    pack, weights, squares = pack_at(work, 0), spread(0.0), spread(0.0)
+    for index in range(len(descent)):
+        weight, kept = pack_at(descent, index)[0], pack_at(lineage.places[slot], index)
+        weights, squares = weights + weight, squares + weight * weight
+        for i in range(plan.particles):
+            pack[rows_of(i) + X], pack[rows_of(i) + Y] = kept[2 * i], kept[2 * i + 1]
+        for k in range(len(lineage.owners)):
+            pack[ENERGY] = 0.0
+            evaluate_one(lineage.terms, k, pack, plan.particles)
+            sums[FIRST_OBSERVABLE + lineage.owners[k]] += total(
+                where(weight > 0.0, weight * pack[ENERGY], 0.0)
+            )
+    sums[TOTAL] += total(weights)
+    sums[ANCESTORS] += total(weights) * (total(weights) * total(weights) / total(squares))
+
+
+@internal
+def _record(lineage: Lineage, slot: int, work: Array, geometry: Geometry, plan: Plan) -> None:
+    """Add the generation that was measured last to the histograms."""
+    batching, batches = lineage.batching[0], len(lineage.weights)
+    if batching.samples == batching.size * batches:
+        batching.size *= 2
+        for histogram in (lineage.weights, lineage.radial, lineage.pair):
+            _merge_in_pairs(histogram)
+    batch = batching.samples // batching.size
+    batching.samples += 1
+
+    radial, pair = lineage.radial[batch], lineage.pair[batch]
+    pack, table, scale = pack_at(work, 0), work[0], 1 / plan.bin_width
+    for index in range(len(lineage.descent)):
+        weight, kept = pack_at(lineage.descent, index)[0], pack_at(lineage.places[slot], index)
+        lineage.weights[batch, 0] += total(weight)
+        for i in range(plan.particles):
+            place = kept[2 * i], kept[2 * i + 1]
+            r = scale * geometry.radius(place)
+            pack[0], pack[1] = where(r < len(radial), weight, 0.0), where(r < len(radial), r, 0.0)
+            tally(radial, table, 1, 0)
+            for j in range(i):
+                r = scale * geometry.distance(place, (kept[2 * j], kept[2 * j + 1]))
+                pack[0], pack[1] = where(r < len(pair), weight, 0.0), where(r < len(pair), r, 0.0)
+                tally(pair, table, 1, 0)
+
+
+@internal
+def _merge_in_pairs(rows: Array) -> None:
+    for k in range(len(rows)):
+        for column in range(rows.shape[1]):
+            rows[k, column] = (
+                rows[2 * k, column] + rows[2 * k + 1, column] if 2 * k < len(rows) else 0.0
+            )

@@ -1,0 +1,73 @@
+"""The part of a run's state that the pure estimates need, and what they make of it."""
+
+import numpy as np
+
+from cdmc.arrays import Array, Arrays
+from cdmc.kernel.layout import pack_count
+from cdmc.kernel.pure import (
+    ANCESTORS,
+    AT_THE_LAG,
+    FIRST_OBSERVABLE,
+    GENERATIONS,
+    TOTAL,
+    Batching,
+    Generation,
+    Lineage,
+)
+from cdmc.kernel.terms import link
+from cdmc.runs.plan import Run
+from cdmc.runs.settings import BATCHES, LAGS
+from cdmc.vector.lanes import LANES
+
+
+def lineage_in(run: Run, state: Arrays) -> Lineage:
+    """With no `pure_time` its arrays are empty, and the state does not keep them."""
+    walkers, particles = run.settings.walkers, run.system.particles
+    kept = state if (on := run.settings.pure_time > 0) else {}
+    generations, packs, batches = on * GENERATIONS, on * pack_count(walkers), on * BATCHES
+    terms = [(k, term) for k, parts in enumerate(run.observables.values()) for term in parts]
+    fresh = {
+        "generations": Generation.zeros(generations),
+        "places": np.zeros((generations, packs, 2 * particles, LANES)),
+        "ancestors": np.zeros((walkers, generations), np.int32),
+        "batching": Batching.holding(size=1),
+        "weights": np.zeros((batches, 1)),
+        "radial": np.zeros((batches, run.bins)),
+        "pair": np.zeros((batches, 2 * run.bins * (particles > 1))),
+    }
+    return Lineage(
+        spacing=run.combs_per_generation,
+        descent=np.zeros((packs, 1, LANES)),
+        terms=link([term for _, term in terms]),
+        owners=np.array([owner for owner, _ in terms], np.int64),
+        **{name: kept.setdefault(f"pure_{name}", array) for name, array in fresh.items()},
+    )
+
+
+def empty_sums(run: Run, blocks: int) -> Array:
+    return np.zeros((blocks, len(LAGS), FIRST_OBSERVABLE + len(run.observables)))
+
+
+def pure_averages(run: Run, sums: Array) -> Arrays:
+    """A block in which no generation came of age has the weight 0, and zeros for values."""
+    if not run.settings.pure_time:
+        return {}
+    weight = sums[..., TOTAL]
+    means = sums / np.where(weight == 0, 1, weight)[..., None]
+    return {
+        "pure_estimate": means[..., FIRST_OBSERVABLE:],
+        "pure_weight": weight.copy(),
+        "pure_ancestors": means[:, AT_THE_LAG, ANCESTORS],
+    }
+
+
+def pure_histograms(run: Run, state: Arrays) -> Arrays:
+    """For each batch: its weight, and the probability densities of a radius and of a distance."""
+    if not run.settings.pure_time:
+        return {}
+    weight, particles = state["pure_weights"], run.system.particles
+    norm = np.where(weight == 0, 1, weight) * run.settings.bin_width * particles
+    result = {"pure_batch_weight": weight[:, 0], "pure_radial_density": state["pure_radial"] / norm}
+    if particles > 1:
+        result["pure_pair_density"] = state["pure_pair"] / (norm * (particles - 1) / 2)
+    return result

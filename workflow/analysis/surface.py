@@ -1,0 +1,49 @@
+"""Rings around the origin of a plane or of a sphere, and the distances of independent particles."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cdmc.arrays import Array
+
+
+class Modes(NamedTuple):
+    """The Laplacian's circular modes, in which a convolution is a product."""
+
+    weights: Array
+    integrals: Array  # of each mode over each ring; the rings are twice as many as a radius has
+    areas: Array  # of the rings
+
+    def of_density(self, probabilities: Array) -> Array:
+        """The modes' means, from the probability of each ring."""
+        rings = np.s_[: probabilities.shape[-1]]
+        return probabilities @ (self.integrals[:, rings] / np.maximum(self.areas[rings], 1e-300)).T
+
+    def distances(self, one: Array, other: Array) -> Array:
+        """The probability of each ring of distance, for two particles with these means."""
+        return (one * other * self.weights) @ self.integrals
+
+
+@cache
+def modes(curvature: float, width: float, bins: int) -> Modes:
+    edges = width * np.arange(2 * bins + 1)
+    if curvature == 0:
+        step = np.pi / (4 * edges[-1])
+        k = step * (np.arange(24 * bins)[:, None] + 0.5)
+        weights, discs = k[:, 0] * step / (2 * np.pi), 2 * np.pi * edges * special.j1(k * edges) / k
+        # The midpoint rule is off by a constant density, which a mode at k = 0 makes good.
+        weights, discs = (
+            np.append(-(step**2) / (48 * np.pi), weights),
+            np.vstack([np.pi * edges**2, discs]),
+        )
+    else:
+        order, cosine = (
+            np.arange(3 * bins)[:, None],
+            np.cos(np.minimum(edges * curvature**0.5, np.pi)),
+        )
+        weights = (2 * order[:, 0] + 1) * curvature / (4 * np.pi)
+        below, above = (special.eval_legendre(order + shift, cosine) for shift in (-1, 1))
+        discs = (below - above) / (2 * weights[:, None])
+    return Modes(weights, np.diff(discs), np.diff(discs[0]))
