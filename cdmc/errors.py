@@ -1,8 +1,12 @@
-"""The two ways to fail."""
+"""The ways to fail."""
 
 
 class InputError(ValueError):
     """Something that the user can mend. The message names the cause and the remedy."""
+
+
+class Impossible(InputError):
+    """Values that name no state together. A sweep leaves such a cell empty."""
 
 
 class RunError(RuntimeError):

@@ -11,6 +11,14 @@ class Ring(NamedTuple):
     spring: float
 
 
+class PerParticle(NamedTuple):
+    """The energy per particle that is quoted, in e²/εℓ, is scale·source + offset."""
+
+    source: str  # "energy", or an observable
+    scale: float
+    offset: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     particles: int
@@ -25,4 +33,6 @@ class Facts:
     observables: list[str] = field(default_factory=list)  # of the pure estimates
     trial_ring: Ring | None = None
     exact_ring: Ring | None = None
+    per_particle: PerParticle | None = None
+    excitations: list[str] = field(default_factory=list)  # the keys that add a hole and a particle
     hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

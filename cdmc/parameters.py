@@ -7,6 +7,7 @@ import numbers
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 from cdmc.errors import InputError
@@ -24,6 +25,7 @@ class Parameter:
     least: float = -1e6
     most: float = 1e6
     choices: tuple[str, ...] = ()
+    fractions: tuple[Fraction, ...] = ()  # the only values, if there are any
     optional: bool = False
     switch: bool = False  # true, false, or a list of names, which also means true
     advice: str = ""
@@ -38,6 +40,14 @@ class Parameter:
             return choose(name, value, self.choices)
         number = to_number(name, value)
         problem = None
+        if self.fractions:
+            nearest = min(self.fractions, key=lambda fraction: abs(fraction - number))
+            if abs(nearest - number) < 5e-4:
+                return float(nearest)
+            raise InputError(
+                f"{name} = {value} is not among those that can be done: "
+                f"{', '.join(map(str, self.fractions))}. The nearest is {nearest}."
+            )
         if self.whole and number != round(number):
             problem = "must be a whole number"
         elif self.above is not None and number <= self.above:

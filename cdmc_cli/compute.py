@@ -36,10 +36,9 @@ def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
     cluster = choose_cluster(None, arguments.cluster, arguments.workers, arguments.dashboard)
     spec = load_spec(source, arguments.flags, base=json.loads(stored.get("spec", "{}")))
     # A sweep that starts here says this itself.
-    if (arguments.dry_run or arguments.handler[1] == "submit") and (
-        note := note_on_defaults(store, spec)
-    ):
-        say(note)
+    if arguments.dry_run or arguments.handler[1] == "submit":
+        for note in filter(None, (note_on_defaults(store, spec), spec.note)):
+            say(note)
     return spec, store, cluster
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 
 from cdmc.errors import InputError
 from cdmc.parameters import Parameter
-from workflow.analysis.summary import Summary, summarise
+from workflow.analysis.derived import VIEWS
+from workflow.analysis.summary import Listing, summarise
 from workflow.report import status as run_status
 from workflow.report import table
 from workflow.store import reader
@@ -19,12 +20,15 @@ _POINTS = Parameter(6, "points with figures", whole=True, least=0, most=1000)
 
 
 def print_results(
-    store: Path, form: Callable[[Summary], str] = table.as_table, **options: Any
+    store: Path,
+    form: Callable[[Listing], str] = table.as_table,
+    view: Callable[..., Listing] = summarise,
+    **options: Any,
 ) -> bool:
     """Returns whether some run has failed."""
 
-    def look(ds: xr.Dataset) -> tuple[Summary, list[str]]:
-        return summarise(ds, **options), run_status.failures(ds, most=5)
+    def look(ds: xr.Dataset) -> tuple[Listing, list[str]]:
+        return view(ds, **options), run_status.failures(ds, most=5)
 
     summary, failures = reader.read(store, look)
     print(form(summary))
@@ -45,7 +49,7 @@ def status(arguments: Namespace) -> bool:
 def analyze(arguments: Namespace) -> bool:
     form = table.as_json if arguments.json else table.as_csv if arguments.csv else table.as_table
     options = {key: getattr(arguments, key) for key in ("estimator", "units", "fit", "warmup")}
-    return print_results(arguments.store, form, **options)
+    return print_results(arguments.store, form, VIEWS.get(arguments.view, summarise), **options)
 
 
 def report(arguments: Namespace) -> bool:

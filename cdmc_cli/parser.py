@@ -13,6 +13,10 @@ _OWN_VALUE_FLAGS = ("--output", "--workers", "--cluster", "--hand-over-at")
 _SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json", "--extend")
 _NUMBERS = re.compile(r"[-+\[.]*\d[-+\d.,:e/\] ]*")
 _MAY_STAND_ALONE = ("--optimize", "--optimise")
+_VIEWS = {
+    "gap": "the sphere's charge and exciton gaps",
+    "bulk": "the sphere's energies and gaps at 1/N → 0",
+}
 _TAKES_SPEC = ("sweep", "submit", "run")
 
 
@@ -98,7 +102,7 @@ def _build(with_keys: bool) -> argparse.ArgumentParser:
     init.add_argument(
         "-o", "--output", metavar="FILE", help="default: sweep.toml or NAME.yaml; - prints"
     )
-    init.add_argument("--system", default="electron", help="electron or dot")
+    init.add_argument("--system", default="electron", help="electron, dot or sphere")
     init.add_argument("--cluster", metavar="NAME", help="local, slurm, pbs, sge, lsf or htcondor")
 
     command("status", "inspect", "count done, failed and missing runs")
@@ -107,6 +111,9 @@ def _build(with_keys: bool) -> argparse.ArgumentParser:
     form = analyze.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="a list with one object for each point")
     form.add_argument("--csv", action="store_true", help="one row for each point")
+    view = analyze.add_mutually_exclusive_group()
+    for name, text in _VIEWS.items():
+        view.add_argument(f"--{name}", dest="view", action="store_const", const=name, help=text)
     analyze.add_argument("--estimator", default="complex", help="complex (default) or fixed_phase")
     analyze.add_argument("--units", default="natural", help="natural (ħω_H/2, default) or hartree")
     analyze.add_argument("--fit", default="auto", help="auto (default), linear or quadratic")

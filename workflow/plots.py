@@ -4,13 +4,16 @@ Most show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4)
 """
 
 from workflow.report.convergence import extrapolation, optimization, reblocking, release, traces
+from workflow.report.hall import energy_per_particle, gap
 from workflow.report.maps import density, energy_map, pair_density, radial_density, wave_function
 from workflow.report.profiles import number_density, pair_correlation
 
 __all__ = [
     "density",
     "energy_map",
+    "energy_per_particle",
     "extrapolation",
+    "gap",
     "number_density",
     "optimization",
     "pair_correlation",

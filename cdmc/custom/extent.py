@@ -6,17 +6,13 @@ from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.kernel.layout import LOG
 from cdmc.kernel.terms import Term
+from cdmc.systems.plane import irregular_cloud
 from cdmc.systems.probe import rows_at
 
 _RADII = np.geomspace(1e-4, 1e4, 161)
 _TURNS = np.concatenate([np.arange(8) / 8, np.arange(4) / 4 + 0.03])
 _RAYS = np.exp(2j * np.pi * _TURNS)[:, None] * _RADII
 _NEGLIGIBLE = 20.0  # e-foldings of the density below its peak
-
-
-def irregular_cloud(particles: int) -> Array:
-    """Places x + iy, about 1 apart, none of which sits on a symmetry's node."""
-    return np.sqrt(np.arange(particles) + 0.7) * np.exp(2.4j * np.arange(1, particles + 1))
 
 
 def reach(terms: list[Term], particles: int, what: str) -> float:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 
 from cdmc.arrays import Array
-from cdmc.custom.extent import irregular_cloud
 from cdmc.kernel.layout import ENERGY, FIRST_PARTICLE, KX, KY, LOG, VX, VY
 from cdmc.kernel.terms import Term
 from cdmc.systems.jastrow import Symmetry
+from cdmc.systems.plane import irregular_cloud
 from cdmc.systems.probe import rows_at
 
 _UNVISITED = 9.0  # e-foldings of the density below its peak

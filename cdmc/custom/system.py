@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from cdmc.arrays import Array
 from cdmc.custom import extent
 from cdmc.custom.code import Piece
 from cdmc.custom.survey import Singularity, Survey
@@ -151,6 +152,9 @@ class Custom(System):
             return self._base.phase_terms()
         return self._terms(self._code.phase)
 
+    def far_places(self) -> Array:
+        return plane.far_places(self)
+
     def observables(self) -> dict[str, list[Term]]:
         found, code = self._base.observables(), self._code
         found["potential_energy"] += self._terms(code.external)
@@ -161,9 +165,9 @@ class Custom(System):
             else found | {"observable": self._terms(code.observable)}
         )
 
-    def factors(self, vector_potential: bool = True) -> list[Factor]:
+    def factors(self, guide: bool = False) -> list[Factor]:
         """A singular c/r in E_L is cancelled by a cusp in J, whose Laplacian is cusp/r."""
-        findings, field = self._findings, self.field * vector_potential
+        findings, field = self._findings, self.field * (not guide)
         strengths = [s for s in findings.singularities if s.strength is not None]
         contact = sum(s.strength or 0 for s in strengths if s.contact) / 2
         factors = plane.smooth_factors(self, findings.symmetry, field, contact)

@@ -117,9 +117,7 @@ class Optimization:
         best = progress.best
         gain, noise = energy[best] - energy[now], np.hypot(error[best], error[now])
         sound = all(np.isfinite(part).all() for part in moments)
-        # A function that cannot be normalised has any energy, but its walkers run away.
-        distance = np.abs(state["walkers"][:, 2:]).mean()
-        sound &= distance < 3 * self.start.reach
+        sound = sound and sampling.is_bound(self.start.moved_to(vectors[now]), state)
 
         if (
             sound

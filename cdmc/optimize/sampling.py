@@ -9,7 +9,9 @@ from cdmc.optimize.linear import Sample
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs.plan import Run
 from cdmc.runs.production import Production
+from cdmc.systems.probe import rows_at
 
+_DIED_AWAY = 10.0  # in ln|Ψ|
 _STEP = 1e-5  # of a central difference in an argument, relative to its size
 
 
@@ -20,6 +22,16 @@ def stir(run: Run, state: Arrays, steps: int, key: int) -> Array:
     walk.settle()
     walk.save()
     return walk.walk.packs
+
+
+def is_bound(system: Tuned, state: Arrays) -> bool:
+    """A function that grows again far out may look good to walkers that have not yet got there."""
+    if (far := system.start.far_places()) is None:
+        return True
+    x, y = (state["walkers"][0, 2 + axis :: 2] for axis in (0, 1))
+    typical, outside = (rows_at(system.trial_terms(), z)[LOG] for z in (x + 1j * y, far))
+    inside = np.median(np.hypot(x, y)) < system.reach
+    return bool(inside and not np.any(outside > np.median(typical) - _DIED_AWAY))
 
 
 def sample(system: Tuned, packs: Array) -> Sample:

@@ -46,19 +46,19 @@ class Tuned(System):
         return self.start.observables()
 
     def trial_terms(self) -> list[Term]:
-        return self.inner.trial_terms() + self.factor_terms()
+        return self.inner.core_terms() + self.factor_terms()
 
     def phase_terms(self) -> list[Term]:
         return self.inner.phase_terms()
 
     def guide_terms(self) -> list[Term]:
-        return self.inner.guide_terms() + self.factor_terms(vector_potential=False)
+        return self.inner.core_guide_terms() + self.factor_terms(guide=True)
 
-    def factor_terms(self, vector_potential: bool = True) -> list[Term]:
+    def factor_terms(self, guide: bool = False) -> list[Term]:
         """A factor that is 1 is left out, so an exact function keeps its exact energy."""
         terms, at = [], len(self.names)
-        for factor in self.start.factors(vector_potential):
+        for factor in self.start.factors(guide):
             coefficients = self.vector[at : (at := at + len(factor.free))]
-            if coefficients.any() or factor.values[list(factor.fixed)].any():
+            if coefficients.any() or factor.has_fixed_part:
                 terms.append(factor.term(coefficients))
         return terms

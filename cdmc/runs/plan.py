@@ -28,6 +28,22 @@ class Run:
     settings: Settings
 
     def check(self, blocks: int) -> None:
+        for key, allowed in self.system.only_settings.items():
+            if (value := getattr(self.settings, key)) not in allowed:
+                advice = (
+                    "Leave it out"
+                    if allowed == (None,)
+                    else f"Use {' or '.join(map(repr, allowed))}"
+                )
+                raise InputError(
+                    f"{key} = {value!r} does not go with system = {self.system.name!r}. {advice}."
+                )
+        quoted = self.system.facts.per_particle
+        if quoted and quoted.source != "energy" and not self.settings.pure_time:
+            raise InputError(
+                "With no repulsion the energy per particle is a pure estimate. "
+                "Keep pure_time above 0."
+            )
         self.system.check(release=self.settings.release_time > 0)
         self.settings.check_length(blocks)
         if self.settings.pure_time:

@@ -74,7 +74,10 @@ def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Res
         settings["optimize"] = settings.pop("optimise")
     for name in settings.keys() - Settings.parameters():
         raise InputError(f"{name!r} is not a setting. {suggestion(name, Settings.parameters())}")
-    this, blocks = Run(system, Settings(**settings)), BLOCKS.check("blocks", blocks)
+    this, blocks = (
+        Run(system, Settings(**{**system.default_settings, **settings})),
+        BLOCKS.check("blocks", blocks),
+    )
     this.check(blocks)
     tuning = outcome(Optimization.of(this).advance(None)) if this.settings.optimize else {}
     return Result(this, complete(this, blocks, tuning))

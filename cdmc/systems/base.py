@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.facts import Facts
@@ -27,6 +29,10 @@ class Factor(NamedTuple):
         values[self.free] = coefficients
         return self.function, values.tolist()
 
+    @property
+    def has_fixed_part(self) -> bool:
+        return bool(self.values[list(self.fixed)].any())
+
     def bare_term(self, coefficients: Array) -> Term:
         """Without the coefficients that stay."""
         values = self.values.copy()
@@ -36,6 +42,9 @@ class Factor(NamedTuple):
 
 class System(ABC):
     """All that the walk, the store and the analysis know of a system."""
+
+    default_settings: ClassVar[Mapping[str, Any]] = {}  # where they are not the usual ones
+    only_settings: ClassVar[Mapping[str, tuple[Any, ...]]] = {}  # where not all values make sense
 
     if TYPE_CHECKING:  # constants, parameters or properties, as the system pleases
 
@@ -117,9 +126,27 @@ class System(ABC):
         """
         raise InputError(f"system = {self.name!r} has no pure estimates. Set pure_time = 0.")
 
-    def factors(self, vector_potential: bool = True) -> list[Factor]:
-        """What `optimize` multiplies the trial function by, and the guide without the potential."""
+    def factors(self, guide: bool = False) -> list[Factor]:
+        """What `optimize` multiplies the core of the trial function by, or that of the guide."""
         raise InputError(f"system = {self.name!r} has nothing to optimize. Set optimize = false.")
+
+    def core_terms(self) -> list[Term]:
+        """The trial function without its `factors`, if it has them even when it is not tuned."""
+        return self.trial_terms()
+
+    def core_guide_terms(self) -> list[Term]:
+        return self.guide_terms()
+
+    def untuned_terms(self, guide: bool) -> list[Term]:
+        return [
+            factor.term(np.zeros(len(factor.free)))
+            for factor in self.factors(guide)
+            if factor.has_fixed_part
+        ]
+
+    def far_places(self) -> Array | None:
+        """Places x + iy, over (particle, case), where any bound state has died away."""
+        return None
 
     def check_tunable(self, arguments: Sequence[str]) -> None:
         self.factors()
@@ -146,6 +173,7 @@ class Builtin(Checked, System):
 
     name: ClassVar[str]
     always_dimensions: ClassVar[tuple[str, ...]] = ()  # of a store, even with a single value
+    spellings: ClassVar[Mapping[str, str]] = {}  # other names of its keys
     example: ClassVar[Mapping[str, Any]] = {}  # the grid that `cdmc init` writes
 
     def __init_subclass__(cls) -> None:

@@ -55,9 +55,9 @@ class Dot(Vortices):
         facts = super().facts_for(tuned)
         return replace(facts, hazards={}) if tuned and self._lacks_cusp else facts
 
-    def factors(self, vector_potential: bool = True) -> list[Factor]:
+    def factors(self, guide: bool = False) -> list[Factor]:
         cusp = 0.0 if self.jastrow else self.coulomb / (2 * abs(self.m) + 1)
-        return plane.smooth_factors(self, self.symmetry, self.field * vector_potential, cusp)
+        return plane.smooth_factors(self, self.symmetry, self.field * (not guide), cusp)
 
     @property
     def _lacks_cusp(self) -> bool:

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+import numpy as np
+
+from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.kernel.geometry import Pair
 from cdmc.kernel.layout import (
@@ -61,6 +64,19 @@ class Plane(NamedTuple):
         return (absolute(place[0]) > limit) | (absolute(place[1]) > limit)
 
 
+def irregular_cloud(particles: int) -> Array:
+    """Places x + iy, about 1 apart, none of which sits on a symmetry's node."""
+    return np.sqrt(np.arange(particles) + 0.7) * np.exp(2.4j * np.arange(1, particles + 1))
+
+
+def far_places(system: System) -> Array:
+    """One particle goes far away, or all do together, or they fly apart."""
+    cloud = irregular_cloud(system.particles)[:, None] * system.reach / (3 * system.particles**0.5)
+    far = 4 * system.reach * np.exp(2j * np.pi * (np.arange(16) + 0.1) / 16)
+    first = np.arange(system.particles)[:, None] == 0
+    return np.hstack([cloud + first * far, cloud + far, (cloud - cloud.mean()) * far + first * far])
+
+
 def smooth_factors(
     system: System, symmetry: Symmetry, field: float, cusp: float = 0
 ) -> list[Factor]:
@@ -109,8 +125,11 @@ class Planar(Builtin):
         """Of the modulus that the walk will find."""
         return Symmetry.CIRCLE
 
-    def factors(self, vector_potential: bool = True) -> list[Factor]:
-        return smooth_factors(self, self.symmetry, self.field * vector_potential)
+    def factors(self, guide: bool = False) -> list[Factor]:
+        return smooth_factors(self, self.symmetry, self.field * (not guide))
+
+    def far_places(self) -> Array:
+        return far_places(self)
 
     def observables(self) -> dict[str, list[Term]]:
         return {

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 32  # four AVX-512 registers: enough independent work to hide the latency of a polynomial
+STRIP = 8  # the narrow kind, for work whose tables or temporaries would not fit at the full width
 
 Lanes: TypeAlias = Any
 Pack: TypeAlias = Any
@@ -30,23 +31,29 @@ _ELEMENTS = {
 
 
 class LanesType(types.Type):
-    def __init__(self, scalar: Any) -> None:
-        self.scalar = scalar
-        super().__init__(f"lanes_{scalar}")
+    def __init__(self, scalar: Any, width: int = LANES) -> None:
+        self.scalar, self.width = scalar, width
+        super().__init__(f"lanes_{scalar}_{width}")
+
+    def of(self, scalar: Any) -> "LanesType":
+        return LanesType(scalar, self.width)
 
 
 class PackType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("pack")
+    """A pointer to rows of `width` doubles, which begin `stride` doubles apart."""
+
+    def __init__(self, width: int = LANES, stride: int = LANES) -> None:
+        self.lanes, self.stride = LanesType(types.float64, width), stride
+        super().__init__(f"pack_{width}_{stride}")
 
 
-REAL, SINGLE, WORD, HALF_WORD, MASK = (LanesType(scalar) for scalar in _ELEMENTS)
-PACK = PackType()
-_NARROW = {REAL: SINGLE, WORD: HALF_WORD}
+DOUBLE, SINGLE, WORD, HALF_WORD, MASK = _ELEMENTS
+REAL, PACK = LanesType(DOUBLE), PackType()
+_SHORTER = {DOUBLE: SINGLE, WORD: HALF_WORD}
 
 
 def _vector(lanes: LanesType) -> Any:
-    return ir.VectorType(_ELEMENTS[lanes.scalar], LANES)
+    return ir.VectorType(_ELEMENTS[lanes.scalar], lanes.width)
 
 
 @register_model(LanesType)
@@ -58,7 +65,7 @@ class _LanesModel(models.PrimitiveModel):
 @register_model(PackType)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, pack: PackType) -> None:
-        super().__init__(manager, pack, _vector(REAL).as_pointer())
+        super().__init__(manager, pack, _vector(pack.lanes).as_pointer())
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
@@ -71,7 +78,9 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesTyp
     scalar = context.cast(builder, value, given, wanted.scalar)
     empty = ir.Constant(_vector(wanted), ir.Undefined)
     first = builder.insert_element(empty, scalar, _I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(_I32, wanted.width), None)
+    )
 
 
 def _common(*operands: Any) -> LanesType | None:
@@ -79,20 +88,25 @@ def _common(*operands: Any) -> LanesType | None:
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def _binary(name: str, emit: dict[LanesType, str], comparison: str = "") -> None:
+def _binary(name: str, emit: dict[Any, str], comparison: str = "") -> None:
     """Teach Numba one operator, from the LLVM instruction for each kind of lanes."""
-    emit = emit | {narrow: emit[wide] for wide, narrow in _NARROW.items() if wide in emit}
+    emit = emit | {short: emit[long] for long, short in _SHORTER.items() if long in emit}
 
     def typer(left: Any, right: Any) -> LanesType | None:
         lanes = _common(left, right)
-        return None if lanes not in emit else MASK if comparison else lanes
+        plain = all(isinstance(a, LanesType | types.Number | types.Boolean) for a in (left, right))
+        if lanes is None or lanes.scalar not in emit or not plain:
+            return None
+        return lanes.of(MASK) if comparison else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _common(*signature.args)
         assert lanes is not None
         pairs = zip(values, signature.args, strict=True)
         operands = [_spread(context, builder, value, given, lanes) for value, given in pairs]
-        return getattr(builder, emit[lanes])(*([comparison] if comparison else []), *operands)
+        return getattr(builder, emit[lanes.scalar])(
+            *([comparison] if comparison else []), *operands
+        )
 
     for spelling in (f"__{name}__", f"__i{name}__"):
         if function := getattr(operator, spelling, None):
@@ -104,41 +118,50 @@ def _binary(name: str, emit: dict[LanesType, str], comparison: str = "") -> None
 
 
 for _name in ("add", "sub", "mul"):
-    _binary(_name, {REAL: f"f{_name}", WORD: _name})
+    _binary(_name, {DOUBLE: f"f{_name}", WORD: _name})
 for _name, _instruction in {"and": "and_", "or": "or_", "xor": "xor"}.items():
     _binary(_name, {WORD: _instruction, MASK: _instruction})
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _binary(_name, {REAL: "fcmp_ordered", WORD: "icmp_unsigned"}, _symbol)
-_binary("ne", {REAL: "fcmp_unordered", WORD: "icmp_unsigned"}, "!=")
-_binary("truediv", {REAL: "fdiv"})
+    _binary(_name, {DOUBLE: "fcmp_ordered", WORD: "icmp_unsigned"}, _symbol)
+_binary("ne", {DOUBLE: "fcmp_unordered", WORD: "icmp_unsigned"}, "!=")
+_binary("truediv", {DOUBLE: "fdiv"})
 _binary("lshift", {WORD: "shl"})
 _binary("rshift", {WORD: "lshr"})
 
-type_callable(operator.neg)(lambda _: lambda value: value if value in (REAL, SINGLE) else None)
-type_callable(operator.invert)(lambda _: lambda value: MASK if value == MASK else None)
+
+def _unary(*scalars: Any) -> Callable[..., Any]:
+    return lambda _: lambda x: x if isinstance(x, LanesType) and x.scalar in scalars else None
+
+
+type_callable(operator.neg)(_unary(DOUBLE, SINGLE))
+type_callable(operator.invert)(_unary(MASK))
 lower_builtin(operator.neg, LanesType)(lambda _, builder, __, values: builder.fneg(values[0]))
 lower_builtin(operator.invert, LanesType)(lambda _, builder, __, values: builder.not_(values[0]))
 
 
 @type_callable(operator.getitem)
 def _type_load(_: Any) -> Callable[..., Any]:
-    return lambda pack, row: REAL if pack == PACK else None
+    return lambda pack, row: pack.lanes if isinstance(pack, PackType) else None
 
 
 @type_callable(operator.setitem)
 def _type_store(_: Any) -> Callable[..., Any]:
-    return lambda pack, row, value: types.none if pack == PACK else None
+    return lambda pack, row, value: types.none if isinstance(pack, PackType) else None
+
+
+def _row(builder: Any, pack: PackType, start: Any, row: Any) -> Any:
+    return builder.gep(start, [builder.mul(row, row.type(pack.stride // pack.lanes.width))])
 
 
 @lower_builtin(operator.getitem, PackType, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(builder.gep(values[0], [values[1]]), align=8)
+    return builder.load(_row(builder, signature.args[0], *values), align=8)
 
 
 @lower_builtin(operator.setitem, PackType, types.Integer, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = _spread(context, builder, values[2], signature.args[2], REAL)
-    builder.store(value, builder.gep(values[0], [values[1]]), align=8)
+    value = _spread(context, builder, values[2], signature.args[2], signature.args[0].lanes)
+    builder.store(value, _row(builder, signature.args[0], *values[:2]), align=8)
     return context.get_dummy_value()
 
 
@@ -172,7 +195,7 @@ def _llvm(name: str, *operands: Any) -> Any:
 
     def emit(builder: Any, *values: Any) -> Any:
         prototype = ir.FunctionType(_vector(lanes), [_vector(lanes)] * len(values))
-        full_name = f"llvm.{name}.v{LANES}f{lanes.scalar.bitwidth}"
+        full_name = f"llvm.{name}.v{lanes.width}f{lanes.scalar.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, full_name), values
         )
@@ -203,8 +226,9 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    real = mask.of(DOUBLE)
     return _operation(
-        REAL, (MASK, REAL, REAL), lambda builder, *values: builder.select(*values), (mask, a, b)
+        real, (mask, real, real), lambda builder, *v: builder.select(*v), (mask, a, b)
     )
 
 
@@ -214,7 +238,16 @@ def spread(_: Any, x: Any) -> Any:
     return _operation(REAL, (REAL,), lambda builder, value: value, (x,))
 
 
-def _conversion(x: LanesType, result: LanesType, instruction: str) -> Any:
+@intrinsic
+def narrow(_: Any, x: Any) -> Any:
+    """One real number in every lane of a strip."""
+    strip = LanesType(DOUBLE, STRIP)
+    return _operation(strip, (strip,), lambda builder, value: value, (x,))
+
+
+def _conversion(x: LanesType, scalar: Any, instruction: str) -> Any:
+    result = x.of(scalar)
+
     def emit(builder: Any, value: Any) -> Any:
         return getattr(builder, instruction)(value, _vector(result))
 
@@ -224,12 +257,12 @@ def _conversion(x: LanesType, result: LanesType, instruction: str) -> Any:
 @intrinsic
 def bits(_: Any, x: Any) -> Any:
     """The bit patterns of real numbers, as words."""
-    return _conversion(x, {REAL: WORD, SINGLE: HALF_WORD}[x], "bitcast")
+    return _conversion(x, {DOUBLE: WORD, SINGLE: HALF_WORD}[x.scalar], "bitcast")
 
 
 @intrinsic
 def from_bits(_: Any, x: Any) -> Any:
-    return _conversion(x, {WORD: REAL, HALF_WORD: SINGLE}[x], "bitcast")
+    return _conversion(x, {WORD: DOUBLE, HALF_WORD: SINGLE}[x.scalar], "bitcast")
 
 
 @intrinsic
@@ -240,12 +273,12 @@ def low_half(_: Any, x: Any) -> Any:
 @intrinsic
 def single(_: Any, x: Any) -> Any:
     """The values of doubles or of 32-bit words, in single precision."""
-    return _conversion(x, SINGLE, {REAL: "fptrunc", HALF_WORD: "uitofp"}[x])
+    return _conversion(x, SINGLE, {DOUBLE: "fptrunc", HALF_WORD: "uitofp"}[x.scalar])
 
 
 @intrinsic
 def double(_: Any, x: Any) -> Any:
-    return _conversion(x, REAL, {SINGLE: "fpext", HALF_WORD: "uitofp"}[x])
+    return _conversion(x, DOUBLE, {SINGLE: "fpext", HALF_WORD: "uitofp"}[x.scalar])
 
 
 @intrinsic
@@ -254,17 +287,18 @@ def count(_: Any, mask: Any) -> Any:
 
     def emit(builder: Any, value: Any) -> Any:
         return builder.zext(
-            builder.ctpop(builder.bitcast(value, ir.IntType(LANES))), ir.IntType(64)
+            builder.ctpop(builder.bitcast(value, ir.IntType(mask.width))), ir.IntType(64)
         )
 
-    return _operation(types.int64, (MASK,), emit, (mask,))
+    return _operation(types.int64, (mask,), emit, (mask,))
 
 
 @intrinsic
 def counting_from(_: Any, first: Any) -> Any:
     """The words first, first + 1, ..., one in each lane."""
-    ramp = ir.Constant(_vector(WORD), list(range(LANES)))
-    return _operation(WORD, (WORD,), lambda builder, value: builder.add(value, ramp), (first,))
+    words = LanesType(WORD)
+    ramp = ir.Constant(_vector(words), list(range(LANES)))
+    return _operation(words, (words,), lambda builder, value: builder.add(value, ramp), (first,))
 
 
 @intrinsic

@@ -55,7 +55,8 @@ def test_clear_curvature_takes_the_quadratic_and_is_flagged_if_it_cannot_be_chec
 
 
 def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
-    points = synthetic(ar1(rng, 0, 4000, 4, 1, 100), [0.01, 0.02, 0.04, 0.08]).cdmc.extrapolate()
+    noise = 1e-3 * ar1(rng, 0, 4000, 4, 1, 100)
+    points = synthetic(noise, [0.01, 0.02, 0.04, 0.08]).cdmc.extrapolate()
     scores = abs(points.energy / points.error).values[points.fit == "quadratic"]
     assert 5 < len(scores) < 25
     assert np.median(scores) < 1.2  # 3 with the quadratic's own error

@@ -47,10 +47,10 @@ def test_work_goes_to_the_ends_of_a_line():
 
 
 def test_a_shorter_step_is_added_where_the_bend_limits_the_error(tmp_path):
-    spec = {"m": 4, "gamma": [1.6, 0.95], "tau": [0.1, 0.05], "target_error": 3e-3}
+    spec = {"m": 4, "gamma": [1.6, 0.95], "tau": [0.08, 0.04], "target_error": 5e-3}
     ds = workflow.sweep(spec, tmp_path / "a")
     table, steps = ds.cdmc.table(), (ds.blocks_done > 0).sum("tau").values.ravel()
     assert (abs(table.energy - 1) < 3 * table.error).all()
-    assert (table.error <= 3e-3).all()
+    assert (table.error <= 5e-3).all()
     assert (steps[0], steps[1] > 2) == (2, True)
     assert workflow.sweep(spec, tmp_path / "a").equals(ds)

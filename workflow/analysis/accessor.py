@@ -7,7 +7,7 @@ import xarray as xr
 from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
-from workflow.analysis import density
+from workflow.analysis import density, hall
 from workflow.analysis.points import Points
 from workflow.analysis.results import WARMUP, analyse, at_zero, in_units, observed
 from workflow.analysis.runs import ESTIMATORS, reblocking_curves
@@ -97,6 +97,14 @@ class Analysis:
         if points.observables is None:
             raise InputError("This sweep has no pure estimates. Set pure_time, in a new store.")
         return in_units(at_zero(points)[[*observed(points), "flags"]], units)
+
+    def gap(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
+        """On the sphere: the charge gap and the exciton gap in e²/εℓ, with errors and flags."""
+        return hall.gaps(analyse(self._ds, fit=fit, warmup=warmup))
+
+    def bulk(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
+        """On the sphere: the energy per particle, and any gaps, at 1/N → 0."""
+        return hall.bulk(analyse(self._ds, fit=fit, warmup=warmup))
 
     def density(self) -> xr.Dataset:
         """The mixed radial density, and |Ψ| from it; with `pure_time`, n(r) and g(r) at τ → 0."""

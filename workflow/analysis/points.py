@@ -127,6 +127,25 @@ class Points:
         found.at_zero.value[:, -1] = self.modelled.value - parts.sum(axis=1)
         return found
 
+    @cached_property
+    def per_particle(self) -> Estimate | None:
+        """The energy that the system wants quoted, if it names one."""
+        maps = [point and point.facts.per_particle for point in self.selection.points]
+        if not any(maps):
+            return None
+        value, error = np.full((2, len(maps)), np.nan)
+        for k, point in enumerate(self.selection.points):
+            if point and (quoted := point.facts.per_particle):
+                source = self.fit.value[k], self.fit.error[k]
+                if quoted.source != "energy" and (found := self.observables):
+                    at = k, found.names.index(quoted.source)
+                    source = found.at_zero.value[at], found.at_zero.error[at]
+                value[k], error[k] = (
+                    quoted.scale * source[0] + quoted.offset,
+                    quoted.scale * source[1],
+                )
+        return Estimate(value, error, np.full(len(maps), replicas.KNOWN_EXACTLY))
+
     @property
     def profiles(self) -> dict[str, Estimate]:
         if not self.selection.setting("pure_time").any():

@@ -16,6 +16,7 @@ from workflow.analysis.selection import Selection
 
 UNITS = {"natural": (1.0, ENERGY), "hartree": (0.5, "effective Hartree")}
 FITS = {"auto": None, "linear": 1, "quadratic": 2}
+COULOMB_UNIT = "e^2/(epsilon*l)"
 _IN_ENERGY_UNITS = ("error", "released_error", "slope", "curvature")
 WARMUP = Parameter(None, "blocks left out", whole=True, least=0, most=10**7, optional=True)
 
@@ -31,7 +32,9 @@ def in_units(result: xr.Dataset, units: str) -> xr.Dataset:
     factor, label = UNITS[choose("units", units, UNITS)]
     for name in map(str, result.data_vars):
         is_energy = "energy" in name or name.startswith(_IN_ENERGY_UNITS)
-        if is_energy and not name.startswith("optimized"):
+        if "per_particle" in name:
+            result[name].attrs["units"] = COULOMB_UNIT
+        elif is_energy and not name.startswith("optimized"):
             result[name] = result[name].dims, factor * result[name].values, {"units": label}
     if "covariance" in result:
         result["covariance"] = factor**2 * result.covariance.variable
@@ -47,6 +50,20 @@ def observed(points: Points) -> dict[str, Array]:
     for k in range(-1, len(found.names) - 1):  # the kinetic energy first
         name = "pure_" * bool({found.names[k], f"{found.names[k]}_error"} & taken) + found.names[k]
         values |= {name: found.at_zero.value[:, k], f"{name}_error": found.at_zero.error[:, k]}
+    return values
+
+
+def per_particle(points: Points) -> dict[str, Array]:
+    if (found := points.per_particle) is None:
+        return {}
+    values = {"energy_per_particle": found.value, "energy_per_particle_error": found.error}
+    if curves := points.release:
+        maps = [point.facts.per_particle if point else None for point in points.selection.points]
+        scale = np.array([m.scale if m and m.source == "energy" else 0.0 for m in maps])
+        drop = np.nan_to_num(points.fit.value) - curves.at_end(curves.energy)
+        values["released_energy_per_particle"] = found.value - scale * drop
+        error = np.where(scale > 0, scale * curves.at_end(curves.error), found.error)
+        values["released_energy_per_particle_error"] = error
     return values
 
 
@@ -72,7 +89,7 @@ def at_zero(points: Points) -> xr.Dataset:
         values["released_energy"] = curves.at_end(curves.energy)
         values["released_error"] = curves.at_end(curves.error)
         values["released_time"] = curves.at_end(curves.times)
-    values |= observed(points)
+    values |= observed(points) | per_particle(points)
     if tuning := points.tuning:
         values["optimized"] = tuning.improved
         values |= {f"optimized_{name}": found for name, found in tuning.arguments.items()}

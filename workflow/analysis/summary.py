@@ -10,7 +10,7 @@ import xarray as xr
 
 from cdmc.parameters import choose
 from workflow.analysis.flags import FAINT_STATE, FLAGS
-from workflow.analysis.results import UNITS, analyse, at_zero, in_units, observed
+from workflow.analysis.results import UNITS, analyse, at_zero, in_units, observed, per_particle
 
 Row = dict[str, Any]
 
@@ -33,22 +33,30 @@ _RESULTS = [
 
 
 @dataclass
-class Summary:
+class Listing:
     records: list[Row]
-    places: list[dict[str, int]]  # of each record in the Dataset, for `isel`
     parameters: list[str]
     varying: list[str]
-    leading: list[str]  # the parameters to show if none varies
-    bounds: list[bool]  # for each record, whether its energy is only an upper bound
-    untuned: int  # points whose optimisation kept the starting function
-    observables: list[str]
-    units: str
     remedies: dict[str, str]
+
+    @property
+    def shown(self) -> list[str]:
+        """The parameters that a table has columns for."""
+        return self.varying or self.parameters[:1]
 
     def rows(self) -> list[Row]:
         """The records with every key, NaN for None, and lists as words."""
         keys = dict.fromkeys(key for record in self.records for key in record)
         return [{key: _flat(record.get(key)) for key in keys} for record in self.records]
+
+
+@dataclass
+class Summary(Listing):
+    places: list[dict[str, int]]  # of each record in the Dataset, for `isel`
+    bounds: list[bool]  # for each record, whether its energy is only an upper bound
+    untuned: int  # points whose optimisation kept the starting function
+    observables: list[str]
+    units: str
 
 
 def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary:
@@ -62,7 +70,9 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
 
     own = {name: column(name) for name in map(str, result.coords) if _is_label(result, name)}
     columns = {
-        name: column(name) for name in [*_RESULTS, *observed(points)] if name in result.data_vars
+        name: column(name)
+        for name in [*per_particle(points), *_RESULTS, *observed(points)]
+        if name in result.data_vars
     }
     columns |= {
         str(name): column(str(name)) for name in result if str(name).startswith("optimized")
@@ -81,7 +91,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         method = point.settings["method"]
         about = {"system": point.system, "method": method, "seed": seeds if seeds[1:] else seeds[0]}
         labels = point.labels | {n: v[k] for n, v in own.items() if n not in point.labels | about}
-        record: Row = labels | {name: _plain(values[k]) for name, values in columns.items()}
+        record: Row = labels | {name: plain(values[k]) for name, values in columns.items()}
         record["flags"] = names[raised[k]].tolist()
         record |= _target(ds, point.labels, record["error"], UNITS[units][0])
         bounds.append(method == "vmc" or not point.facts.exact_phase)
@@ -101,7 +111,6 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         places=places,
         parameters=[*parameters],
         varying=[name for name in distinct if len({repr(r.get(name)) for r in records}) > 1],
-        leading=[*parameters][:1],
         bounds=bounds,
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         observables=[*observed(points)][::2],
@@ -125,7 +134,7 @@ def _target(ds: xr.Dataset, labels: Row, error: float | None, factor: float) -> 
     return {"target_met": error is not None and error <= factor * target if listed else None}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -8,7 +8,7 @@ from cdmc.arrays import Array
 from workflow.analysis.time_step import Bend, posterior
 
 _EVEN_SHARE = 0.15  # of the work goes evenly to all τ, so that a misfit can still be seen
-_GROWTHS = np.geomspace(0.1, 1e5, 61)
+_GROWTHS = np.geomspace(0.1, 1e9, 81)
 _MOST_GROWTH, _LEAST_GROWTH = 6.0, 1.08
 
 
@@ -53,7 +53,7 @@ class Design(NamedTuple):
     def cost_to_reach(self, variance: float) -> float:
         _, costs, variances = self.frontier()
         return float(
-            np.exp(np.interp(-np.log(variance), -np.log(variances), np.log(costs), right=700))
+            np.exp(np.interp(-np.log(variance), -np.log(variances), np.log(costs), right=np.inf))
         )
 
     def toward(self, variance: float) -> Array:

@@ -25,14 +25,15 @@ def estimate(spec: Spec, store: Path) -> str:
         for tau in spec.grid["tau"]
     ]
     per_block = [Run(r.system, walk).seconds_per_block for r in spec.largest_runs for walk in walks]
-    seconds = blocks.sum(axis=-1).ravel() @ per_block
+    blocks = blocks[spec.possible].reshape(-1, spec.replicas)
+    seconds = blocks.sum(axis=-1) @ per_block
     if first.optimize:
         new = (blocks == spec.blocks).reshape(len(spec.largest_runs), -1).all(axis=1)
         seconds += new @ [Optimization.of(run).seconds_per_block for run in spec.largest_runs]
     hours = seconds * _speed_factor(spec.largest_runs[-1]) / 3600
     megabytes = (layout.nbytes + checkpoint_bytes(spec)) / 1e6
     lines = [
-        f"Runs: {spec.run_count:,}, of which {np.count_nonzero(blocks):,} are still to compute",
+        f"Runs: {blocks.size:,}, of which {np.count_nonzero(blocks):,} are still to compute",
         f"Estimated cost: {hours:.3g} core-hours at this machine's speed",
         f"Estimated store size: {megabytes:,.1f} MB with checkpoints, before compression",
     ]
@@ -56,10 +57,11 @@ def _blocks_to_compute(spec: Spec, store: Path) -> np.ndarray:
 def _speed_factor(run: Run) -> float:
     """Measured over estimated time, from a fraction of a second of the run."""
     load_kernel(run)
-    settings = replace(run.settings, walkers=256, start="uniform", warmup=0, optimize=False)
+    settings = replace(run.settings, walkers=256, warmup=0, optimize=False)
     tau = settings.tau
     small = Run(run.system, replace(settings, block_time=50 * tau, release_time=0))
+    settled = advance(small, None, 1).state
     start = time.perf_counter()
-    segment = advance(small, None, 10**6, keep_going=lambda: False)
+    segment = advance(small, settled, 10**6, keep_going=lambda: False)
     seconds = time.perf_counter() - start
-    return 1.0 if segment.failure else seconds / (segment.progress * small.seconds_per_block)
+    return 1.0 if segment.failure else seconds / ((segment.progress - 1) * small.seconds_per_block)

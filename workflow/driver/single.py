@@ -11,7 +11,7 @@ from workflow.store.schema import DONE, VARIABLES
 
 def one_point(spec: Spec) -> xr.Dataset:
     """The spec's first point and replica, along `tau`."""
-    point = {key: values[0] for key, values in spec.axes.items()}
+    point = spec.first_cell
     runs = [spec.run_at(point | {"tau": tau}) for tau in spec.grid["tau"]]
     tuning = outcome(Optimization.of(runs[0]).advance(None)) if spec.shared["optimize"] else {}
     results = [complete(run, spec.blocks, tuning) for run in runs]

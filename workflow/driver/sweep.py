@@ -57,7 +57,7 @@ def sweep(
 def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = False) -> None:
     if isinstance(cluster, Batch):
         require_submit_command(cluster.example())
-    if note := note_on_defaults(store, spec):
+    for note in filter(None, (note_on_defaults(store, spec), spec.note)):
         say(note)
     with (
         deferred_signals() as interrupt,

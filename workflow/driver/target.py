@@ -39,8 +39,8 @@ def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
     )
     if pursuit.missed:
         say(
-            f"{pursuit.missed} did not: a run failed, or the budget of {spec.budget:.3g} "
-            "walker-steps a point is spent. Raise budget to go on."
+            f"{pursuit.missed} did not: a run failed, tau is far too long, or the budget of "
+            f"{spec.budget:.3g} walker-steps a point is spent. Raise budget to go on."
         )
 
 
@@ -109,12 +109,16 @@ class _Pursuit:
         goal = float(
             design.fit(design.blocks)[1] * (spec.target_error / points.fit.error[point]) ** 2
         )
-        if modelled and use[0] > 0:
-            wider = design.with_half_the_shortest_step(spec.blocks - spec.shared["warmup"])
-            if wider.cost_to_reach(goal) < _WORTH_A_STEP * design.cost_to_reach(goal):
-                design, use = wider, np.insert(use, 0, use[0] - 1)
-        more = np.zeros(len(kept))
-        more[use] = design.toward(goal)
+        designs = [design]
+        for _ in range(use[0] * modelled):
+            designs.append(
+                designs[-1].with_half_the_shortest_step(spec.blocks - spec.shared["warmup"])
+            )
+        costs, more = np.array([d.cost_to_reach(goal) for d in designs]), np.zeros(len(kept))
+        if costs[1:].min(initial=np.inf) < _WORTH_A_STEP * costs[0]:  # its pilot is a round
+            more[use[0] - 1] = designs[1].blocks[0]
+        elif np.isfinite(costs[0]):  # otherwise no amount of work would do
+            more[use] = design.toward(goal)
         return more
 
     def _as_planned(self) -> Points:

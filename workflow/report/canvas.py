@@ -13,6 +13,7 @@ from workflow.report.table import shown_as
 
 ENERGY_LABEL, LENGTH_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)"
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "tau": "τ", "omega0": "ω₀"}
 
 
@@ -56,6 +57,6 @@ def one_point(ds: xr.Dataset) -> xr.Dataset:
     return ds if "tau" in ds.coords else ds.assign_coords(tau=selection.tau[0])
 
 
-def legend(axes: Any) -> None:
+def legend(axes: Any, beside: bool = False) -> None:
     if 0 < len(axes.get_legend_handles_labels()[0]) <= 12:
-        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
+        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none", **(_BESIDE if beside else {}))

@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+from contextlib import suppress
 from importlib import resources
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cdmc.errors import InputError
+from workflow.analysis import derived
 from workflow.analysis.summary import Summary, summarise
-from workflow.report import convergence, maps, profiles, status, table
+from workflow.report import convergence, hall, maps, profiles, status, table
 from workflow.report.canvas import swept, symbol
 
 _MOST_OVERVIEWS = 6
@@ -28,7 +31,7 @@ def render(ds: xr.Dataset, title: str, most_points: int) -> str:
         title=title,
         heading=heading,
         rows=rows,
-        observed=table.observed_cells(summary),
+        further={"Pure estimates": table.observed_cells(summary)} | _derived_tables(ds),
         flagged=sum(bool(record["flags"]) for record in summary.records),
         counts=status.counts(ds),
         failures=status.failures(ds),
@@ -54,8 +57,26 @@ def _label(values: dict[str, Any]) -> str:
     return ", ".join(f"{symbol(name)} = {table.shown_as(value)}" for name, value in values.items())
 
 
+def _derived_tables(ds: xr.Dataset) -> dict[str, tuple[list[str], list[list[str]]]]:
+    tables = {}
+    for title, view in {"Gaps (e²/εℓ)": derived.gaps, "In the bulk (e²/εℓ)": derived.bulk}.items():
+        with suppress(InputError):  # this sweep does not have what it needs
+            tables[title] = table.derived_cells(view(ds))
+    return tables
+
+
+def _per_particle_overview(ds: xr.Dataset) -> list[Figure]:
+    figures, axes = [], [dim for dim in swept(ds) if dim not in hall.excitations(ds)]
+    for draw, x in itertools.product((hall.energy_per_particle, hall.gap), axes[::-1]):
+        with suppress(InputError):
+            figures.append(draw(ds, x))
+    return figures
+
+
 def _overview(ds: xr.Dataset, summary: Summary) -> list[Figure]:
     """The energy over the two longest axes, for the first few values of the others."""
+    if any("energy_per_particle" in record for record in summary.records):
+        return _per_particle_overview(ds)
     dims = sorted(swept(ds), key=lambda dim: -ds.sizes[dim])
     pairs = zip(summary.records, summary.places, strict=True)
     measured = (place for record, place in pairs if record["energy"] is not None and dims)
@@ -92,7 +113,6 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
         convergence.traces,
         convergence.reblocking,
         convergence.extrapolation,
-        maps.radial_density,
     ]
     optional = {
         "trial_parameters": convergence.optimization,
@@ -103,6 +123,7 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
         "release_energy": convergence.release,
         "wave_function": maps.wave_function,
     }
+    draw += [maps.radial_density] * ("density" in ds or "pure_radial_density" not in ds)
     draw += [function for name, function in optional.items() if name in ds]
     return {
         "title": _label({name: record.get(name) for name in summary.varying or summary.parameters}),

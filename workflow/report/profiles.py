@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from workflow.analysis.accessor import Analysis
+from workflow.analysis.selection import Selection
 from workflow.report.canvas import LENGTH_UNIT, canvas, legend, swept, symbol
 from workflow.report.table import shown_as
 
@@ -38,6 +39,8 @@ def _overlay(ds: xr.Dataset, name: str, title: str, across: str, label: str) -> 
             r, value - error, value + error, color=line.get_color(), alpha=0.3, linewidth=0
         )
     known = np.nan_to_num(values)
+    if Selection(ds).fact("curvature").any():
+        across = "arc from the pole" if name == "number_density" else "arc between the two"
     axes.set(xlabel=f"{across} {LENGTH_UNIT}", ylabel=label, ylim=(0, 1.1 * known.max() or 1))
     axes.set_xlim(0, r[(known > 1e-3 * known.max()).any(axis=0)].max(initial=r[1]) + r[0])
     legend(axes)

@@ -5,17 +5,26 @@ import io
 import json
 import math
 from collections import Counter
+from fractions import Fraction
 from typing import Any
 
 from cdmc.statistics import with_error
-from workflow.analysis.summary import Row, Summary
+from workflow.analysis.derived import Derived
+from workflow.analysis.summary import Listing, Row, Summary
 
 _SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
-_SHORT["radius_squared"] = "⟨r²⟩"
+_SHORT |= {"radius_squared": "⟨r²⟩", "inverse_distance": "Σ1/r"}
+_PER_PARTICLE = {
+    "energy_per_particle": "E/N (e²/εℓ)",
+    "released_energy_per_particle": "released E/N",
+}
 
 
 def shown_as(label: Any) -> str:
-    return f"{label:.10g}" if isinstance(label, float) else "-" if label is None else str(label)
+    if not isinstance(label, float):
+        return "-" if label is None else str(label)
+    fraction, text = Fraction(label).limit_denominator(30), f"{label:.10g}"
+    return str(fraction) if len(text) > 9 and math.isclose(fraction, label, rel_tol=1e-11) else text
 
 
 def _measured(record: Row, value: str, error: str) -> str:
@@ -26,10 +35,13 @@ def _measured(record: Row, value: str, error: str) -> str:
 
 def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
     """The table's heading and rows."""
-    shown = summary.varying or summary.leading
+    shown = summary.shown
     rows = []
     for record, bound in zip(summary.records, summary.bounds, strict=True):
         row = {name: shown_as(record.get(name)) for name in shown}
+        for key, heading in _PER_PARTICLE.items():
+            if key in record:
+                row[heading] = _measured(record, key, f"{key}_error")
         row["E (τ→0)"] = _measured(record, "energy", "error")
         if "energy_infinite_walkers" in record:
             row["E (walkers→∞)"] = _measured(
@@ -55,7 +67,7 @@ def cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
 
 def observed_cells(summary: Summary) -> tuple[list[str], list[list[str]]]:
     """The heading and rows of the pure estimates' table."""
-    shown = summary.varying or summary.leading
+    shown = summary.shown
     rows = [
         [shown_as(record.get(name)) for name in shown]
         + [_measured(record, name, f"{name}_error") for name in summary.observables]
@@ -72,6 +84,10 @@ def notes(summary: Summary) -> list[str]:
     fixed = [f"{key} = {shown_as(first.get(key))}" for key in keys if key not in summary.varying]
     methods = " and ".join(sorted({record["method"] for record in records}))
     lines = [f"Energies in {summary.units}, by {methods}. {', '.join(fixed)}".strip()]
+    if "energy_per_particle" in first:
+        lines.append(
+            "E/N is the Coulomb energy a particle, with background and density correction."
+        )
     lines += _on_bounds(summary)
     if any(record.get("released_energy") is not None for record in records):
         lines.append("A released energy is an upper bound at its time t, and falls as t grows.")
@@ -106,7 +122,7 @@ def _on_bounds(summary: Summary) -> list[str]:
     return lines
 
 
-def remedies(summary: Summary) -> dict[str, str]:
+def remedies(summary: Listing) -> dict[str, str]:
     counts = Counter(flag for record in summary.records for flag in record["flags"])
     return {
         f"{flag} ({counts[flag]})": text for flag, text in summary.remedies.items() if counts[flag]
@@ -119,17 +135,36 @@ def _aligned(heading: list[str], rows: list[list[str]]) -> list[str]:
     return [*lines, ""] if rows else []
 
 
-def as_table(summary: Summary) -> str:
-    tables = _aligned(*cells(summary)) + _aligned(*observed_cells(summary))
-    advice = [f"{flag}: {text}" for flag, text in remedies(summary).items()]
-    return "\n".join([*tables, *notes(summary), *advice]).strip()
+def derived_cells(listing: Derived) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [shown_as(record[name]) for name in listing.shown]
+        + [
+            _measured(record, k, error) if error else shown_as(record[k])
+            for k, error in listing.quantities.items()
+        ]
+        + [", ".join(record["flags"])]
+        for record in listing.records
+    ]
+    return [*listing.shown, *(name.replace("_", " ") for name in listing.quantities), "flags"], rows
 
 
-def as_json(summary: Summary) -> str:
+def as_table(listing: Listing) -> str:
+    if isinstance(listing, Summary):
+        lines = _aligned(*cells(listing)) + _aligned(*observed_cells(listing)) + notes(listing)
+    else:
+        assert isinstance(listing, Derived)
+        fixed = [key for key in listing.parameters if key not in listing.shown and listing.records]
+        others = ", ".join(f"{key} = {shown_as(listing.records[0][key])}" for key in fixed)
+        lines = [*_aligned(*derived_cells(listing)), f"{listing.note} {others}"]
+    advice = [f"{flag}: {text}" for flag, text in remedies(listing).items()]
+    return "\n".join([*lines, *advice]).strip()
+
+
+def as_json(summary: Listing) -> str:
     return json.dumps(summary.records, indent=1, allow_nan=False, default=str)
 
 
-def as_csv(summary: Summary) -> str:
+def as_csv(summary: Listing) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     rows = summary.rows()

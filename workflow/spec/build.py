@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from cdmc.errors import InputError
 from cdmc.parameters import Parameter, suggestion, to_number
+from cdmc.systems import builtin_systems
 from workflow.spec import keys
 from workflow.spec.axes import axis_values, from_flag
 from workflow.spec.model import Spec
@@ -43,7 +44,7 @@ def load_spec(
     functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
     rules = _with_arguments(keys.grid_rules(system), functions)
     known = ["system", "custom", *keys.SHARED, *keys.EFFORT, *rules]
-    names = {other: name for other, name in keys.SPELLINGS.items() if name in known}
+    names = {**keys.SPELLINGS, **builtin_systems()[system].spellings}
     names |= {plain_key(name): name for name in known}
     for key in (given | typed).keys() - names:
         raise InputError(_unknown(key, system, names))
@@ -60,7 +61,9 @@ def load_spec(
         system=system,
         rules=rules,
         grid={name: axis_values(name, values[name], rule) for name, rule in rules.items()},
-        shared=_single_values({k: v for k, v in values.items() if k not in rules}, keys.SHARED),
+        shared=_single_values(
+            {k: v for k, v in values.items() if k not in rules}, keys.shared_rules(system)
+        ),
         functions=functions,
         given=frozenset(names[key] for key in given),
         **_single_values(values, keys.EFFORT),
@@ -72,6 +75,8 @@ def load_spec(
         )
     if spec.shared["time_unit"] == "omega":
         spec.rules["tau"] = dataclasses.replace(rules["tau"], units="1/Omega")
+    if not spec.largest_runs:
+        raise InputError(spec.obstacles[0])
     if functions and "observable" in functions.functions and not spec.shared["pure_time"]:
         raise InputError("An observable needs pure estimates. Set pure_time, such as to 4.")
     for run in spec.largest_runs:
@@ -105,7 +110,11 @@ def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) ->
 def _unknown(key: str, system: str, names: Mapping[str, str]) -> str:
     if key in keys.all_rules():
         owner = next(other for other in keys.system_rule().choices if key in keys.grid_rules(other))
-        return f"{key} is not a key of system = {system!r}. Set system = {owner!r}, or remove it."
+        own = ", ".join(keys.grid_rules(system))
+        return (
+            f"{key} is not a key of system = {system!r}, whose grid has {own}. "
+            f"Set system = {owner!r}, or remove it."
+        )
     return f"Unknown key {key!r}. {suggestion(key, [*names.values(), 'grid', 'run'])}"
 
 

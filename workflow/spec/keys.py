@@ -1,5 +1,7 @@
 """Every key of a spec, with its default and its rules."""
 
+from dataclasses import replace
+
 from cdmc.parameters import ENERGY, Parameter
 from cdmc.runs.settings import BLOCKS, Settings
 from cdmc.systems import builtin_systems
@@ -40,6 +42,11 @@ def system_rule() -> Parameter:
 
 def grid_rules(system: str) -> dict[str, Parameter]:
     return builtin_systems()[system].parameters() | WALK_AXES
+
+
+def shared_rules(system: str) -> dict[str, Parameter]:
+    own = builtin_systems()[system].default_settings
+    return SHARED | {key: replace(SHARED[key], default=value) for key, value in own.items()}
 
 
 def all_rules() -> dict[str, Parameter]:

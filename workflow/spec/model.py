@@ -7,7 +7,11 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from cdmc.arrays import Array
 from cdmc.custom.system import Custom
+from cdmc.errors import Impossible
 from cdmc.parameters import Parameter
 from cdmc.runs.plan import Run
 from cdmc.runs.settings import Settings
@@ -78,12 +82,45 @@ class Spec:
             yield dict(zip(keys, values, strict=True))
 
     @cached_property
+    def obstacles(self) -> list[str]:
+        """For each combination of the system's keys, why there is no such state; mostly nothing."""
+
+        def obstacle(values: Mapping[str, float]) -> str:
+            try:
+                self.system_at(values)
+            except Impossible as error:
+                return str(error)
+            return ""
+
+        return [obstacle(values) for values in self.combinations(self.system_keys)]
+
+    @property
+    def possible(self) -> Array:
+        """Which cells of the spec's own grid can exist."""
+        shape = [len(values) if key in self.system_keys else 1 for key, values in self.axes.items()]
+        mask = np.reshape([not obstacle for obstacle in self.obstacles], shape)
+        return np.broadcast_to(mask, [len(values) for values in self.axes.values()])
+
+    @property
+    def note(self) -> str:
+        found = [obstacle for obstacle in self.obstacles if obstacle]
+        count = f"{len(found)} of {len(self.obstacles)} points cannot exist, and are left empty."
+        return f"{count} For one: {found[0]}" if found else ""
+
+    @property
+    def first_cell(self) -> dict[str, float]:
+        return {key: values[0] for key, values in self.axes.items()} | self.largest_runs[
+            0
+        ].system.values
+
+    @cached_property
     def largest_runs(self) -> list[Run]:
-        """For each system, its run with the most walkers and steps."""
+        """For each system that exists, its run with the most walkers and steps."""
         settings = Settings(
             **self.shared, walkers=int(self.grid["walkers"][-1]), tau=self.grid["tau"][0]
         )
-        return [Run(self.system_at(v), settings) for v in self.combinations(self.system_keys)]
+        pairs = zip(self.combinations(self.system_keys), self.obstacles, strict=True)
+        return [Run(self.system_at(values), settings) for values, obstacle in pairs if not obstacle]
 
     def as_dict(self) -> dict[str, Any]:
         """The spec with every default filled in. Custom functions are not part of it."""

@@ -13,7 +13,9 @@ _EXAMPLES = {"custom": "my_system.py", "box": 20.0, "target_error": 2e-4}
 
 def template(system: str) -> str:
     top = {"system": keys.system_rule(), **{key: keys.SHARED[key] for key in ("method", "seed")}}
-    run = keys.EFFORT | {key: rule for key, rule in keys.SHARED.items() if key not in top}
+    run = keys.EFFORT | {
+        key: rule for key, rule in keys.shared_rules(system).items() if key not in top
+    }
     sections = [
         "# Run with: cdmc sweep THIS_FILE -o sweep.zarr",
         *_lines(top | {"custom": keys.CUSTOM}, {"system": system}),

@@ -10,6 +10,9 @@ from workflow.text import UNREADABLE, plain_key, plain_punctuation, read_text
 
 _NON_ASCII_KEY = re.compile(r"(?m)(^\s*|[{,]\s*)(\w*[^\W\x00-\x7f]\w*)(?=\s*=)")
 _LIST_OF_COMMA_DECIMALS = re.compile(r"(?m)^\s*(\w+)\s*=\s*\[\s*\d+,\d+(,\s+\d+,\d+)+\s*\]")
+_BARE_FRACTION = re.compile(
+    r"""#.*|".*?"|'.*?'|(-?[\d.]+ ?/ ?[\d.]+)"""
+)  # outside comments and text
 _HINTS = {
     UNREADABLE: "It has characters in an unknown encoding. Save the file as UTF-8.",
     r"=[^\[]*\d,\d|\d,0\d|\d,\d+\s*;": (
@@ -38,6 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
         mended = _NON_ASCII_KEY.sub(r'\1"\2"', plain_punctuation(text))
+        mended = _BARE_FRACTION.sub(lambda m: m[0] if m[1] is None else f'"{m[1]}"', mended)
     try:
         return tomllib.loads(mended)
     except (ValueError, RecursionError) as error:

@@ -40,7 +40,7 @@ class Layout:
     @classmethod
     def of(cls, spec: Spec) -> "Layout":
         first = spec.largest_runs[0]
-        values = {key: values[0] for key, values in spec.axes.items()}
+        values = spec.first_cell
         # Room for any point: each number may grow to its full length, and facts may be added.
         longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 450
         dtypes = {name: VARIABLES[name].dtype for name in variables_of(first)}

@@ -8,11 +8,12 @@ from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from cdmc.facts import Facts, Ring
+from cdmc.facts import Facts, PerParticle, Ring
 
 OWN_SETTINGS = ("tau", "replica")
 # Runs that differ in any other setting, such as the seed, still have the same E(τ).
 _DEFINING_SETTINGS = ("method", "walkers", "boundary", "time_unit", "optimize")
+_TUPLES: dict[str, Any] = {"trial_ring": Ring, "exact_ring": Ring, "per_particle": PerParticle}
 _TAU = b',"tau":'
 
 
@@ -80,5 +81,5 @@ def parse(text: object) -> RunRecord | None:
 def _parse_shared(opening: bytes) -> Record:
     fields = json.loads(opening + b"}")
     facts = fields.pop("facts")
-    rings = {key: Ring(*ring) for key, ring in facts.items() if key.endswith("_ring") and ring}
-    return Record(**fields, facts=Facts(**facts | rings))
+    tuples = {key: kind(*facts[key]) for key, kind in _TUPLES.items() if facts.get(key)}
+    return Record(**fields, facts=Facts(**facts | tuples))

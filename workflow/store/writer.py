@@ -140,10 +140,12 @@ class Writer:
         return np.where(self.grid("status") == NOT_RUN, 0, self.grid("blocks_done"))
 
     def listed(self) -> Array:
-        """Which cells the spec lists."""
+        """Which cells the spec lists, of those that can exist."""
         mask = np.zeros(self.layout.shape, bool)
         ours = self.spec.axes
-        mask[np.ix_(*(np.isin(values, ours[k]) for k, values in self.layout.axes.items()))] = True
+        mask[np.ix_(*(np.isin(values, ours[k]) for k, values in self.layout.axes.items()))] = (
+            self.spec.possible
+        )
         return mask
 
     def request(self, wanted: Array) -> None:

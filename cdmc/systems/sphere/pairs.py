@@ -1,0 +1,104 @@
+"""Functions of the chords r between electrons: the repulsion, the Jastrow factor and the guide.
+
+On a sphere of radius R, |∇r|² = 1 − r²/4R² and ∇²r = (1 − 3r²/4R²)/r. The gradient of a sum over
+pairs is gathered in three dimensions, and projected once for each electron.
+"""
+
+import numpy as np
+
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, VX, VY, place_of, rows_of
+from cdmc.kernel.terms import Parameters
+from cdmc.systems.base import Factor
+from cdmc.systems.jastrow import POWERS, series
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import Lanes, Pack, fma, narrow, sqrt
+from cdmc.vector.maths import log_positive
+from cdmc.vector.strips import STRIPS, Table, from_row, real_table, strip_at
+
+# u = cusp·ℓs + Σ_k c_k s^k with s = r/(ℓ + r), and the guide's ½·power·ln(r² + softening).
+RADIUS, REPULSION, LENGTH, CUSP, POWER, SOFTENING, SERIES = range(7)
+_LENGTH, _SOFTENING = 3.0, 2.0
+_FORCE, _ROWS = 3, 6  # each electron's rows in a table: its place, then the gradient
+
+
+def jastrow(radius: float, coulomb: float, cusp: float, guide_power: float = 0.0) -> Factor:
+    """It also adds the repulsion, which needs the same chords."""
+    values = np.array([radius, 2 * coulomb, _LENGTH, cusp, guide_power, _SOFTENING, *[0] * POWERS])
+    free = SERIES + np.arange(POWERS)
+    return Factor(_pair_sum, values, free, np.ones(POWERS, bool), fixed=(REPULSION, CUSP, POWER))
+
+
+@inlined
+def _embed(strip: Pack, particle: int, radius: float, rows: Table) -> None:
+    x, y = place_of(strip, particle)
+    scale = 2 * radius / fma(x, x, fma(y, y, 1.0))
+    rows[0], rows[1], rows[2] = scale * x, scale * y, scale  # the height is from the far pole
+
+
+@inlined
+def _function(r2: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes]:
+    """u, u′/r, and the pair's energy: the repulsion less both electrons' ∇²u."""
+    length, r = p[LENGTH], sqrt(r2)
+    both = 1.0 / (r * (length + r))  # one division for two reciprocals
+    over_r, over_sum = both * (length + r), both * r
+    s, s_r = r * over_sum, length * over_sum * over_sum
+    u, u_s, u_ss = series(s, p, SERIES)
+    u, u_r = fma(s, p[CUSP] * length, u), (u_s + p[CUSP] * length) * s_r
+    slope, u_rr = u_r * over_r, fma(u_ss * s_r, s_r, -2.0 * u_r * over_sum)
+    if p[POWER]:
+        over = 1.0 / (r2 + p[SOFTENING])
+        u += 0.5 * p[POWER] * log_positive(r2 + p[SOFTENING])
+        slope, u_rr = slope + p[POWER] * over, u_rr + p[POWER] * over * (1.0 - 2.0 * r2 * over)
+    bent = fma(r2 * (0.25 / p[RADIUS] ** 2), fma(slope, 3.0, u_rr), -slope - u_rr)
+    return u, slope, fma(over_r, p[REPULSION], 2.0 * bent)
+
+
+def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
+    table = real_table(_ROWS * particles)
+    for index in range(STRIPS):
+        strip = strip_at(pack, index)
+        log = energy = energy_imag = narrow(0.0)
+        for i in range(particles):
+            own = from_row(table, _ROWS * i)
+            _embed(strip, i, p[RADIUS], own)
+            fx = fy = fz = narrow(0.0)
+            for j in range(i):
+                other = from_row(table, _ROWS * j)
+                x, y, z = own[0] - other[0], own[1] - other[1], own[2] - other[2]
+                u, slope, pair_energy = _function(fma(x, x, fma(y, y, z * z)), p)
+                log, energy = log + u, energy + pair_energy
+                fx, fy, fz = fma(slope, x, fx), fma(slope, y, fy), fma(slope, z, fz)
+                other[_FORCE] = fma(-slope, x, other[_FORCE])
+                other[_FORCE + 1] = fma(-slope, y, other[_FORCE + 1])
+                other[_FORCE + 2] = fma(-slope, z, other[_FORCE + 2])
+            own[_FORCE], own[_FORCE + 1], own[_FORCE + 2] = fx, fy, fz
+
+        for i in range(particles):
+            own, at, (x, y) = from_row(table, _ROWS * i), rows_of(i), place_of(strip, i)
+            fx, fy, fz = own[_FORCE], own[_FORCE + 1], own[_FORCE + 2]
+            outward = fma(own[0], fx, fma(own[1], fy, own[2] * fz)) * (1 / p[RADIUS])
+            jx, jy, vx, vy = fx - x * outward, fy - y * outward, strip[at + VX], strip[at + VY]
+            energy -= jx * fma(vx, 2.0, jx) + jy * fma(vy, 2.0, jy)
+            energy_imag -= 2.0 * fma(jx, strip[at + KX], jy * strip[at + KY])
+            strip[at + VX], strip[at + VY] = vx + jx, vy + jy
+        strip[LOG] += log
+        strip[ENERGY] += energy
+        strip[ENERGY_IMAG] += energy_imag
+
+
+def repulsion(pack: Pack, particles: int, p: Parameters) -> None:
+    """Add REPULSION·Σ 1/r."""
+    table = real_table(3 * particles)
+    for index in range(STRIPS):
+        strip, total = strip_at(pack, index), narrow(0.0)
+        for i in range(particles):
+            own = from_row(table, 3 * i)
+            _embed(strip, i, p[RADIUS], own)
+            for j in range(i):
+                x, y, z = (
+                    own[0] - table[3 * j],
+                    own[1] - table[3 * j + 1],
+                    own[2] - table[3 * j + 2],
+                )
+                total += 1.0 / sqrt(fma(x, x, fma(y, y, z * z)))
+        strip[ENERGY] += p[REPULSION] * total

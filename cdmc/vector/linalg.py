@@ -1,0 +1,59 @@
+"""Small real or complex matrices, one for each lane of a strip. They are stored row by row."""
+
+from cdmc.vector.jit import internal
+from cdmc.vector.lanes import STRIP, count, narrow, where
+from cdmc.vector.strips import (
+    Number,
+    Table,
+    constant,
+    from_row,
+    in_lane,
+    multiply_add,
+    reciprocal,
+    square,
+    swap_in_lane,
+)
+
+# Lanes swap their rows one by one, so a pivot stays unless another is this much larger, squared.
+_LARGER = 100.0
+
+
+@internal
+def invert(matrix: Table, size: int, pivots: Table) -> Number:
+    """Gauss–Jordan in place, with threshold pivoting. Returns the determinant.
+
+    The rows should be of like size. `pivots` is a real table of `size` rows to work in.
+    """
+    determinant = constant(matrix[0], 1.0)
+    for k in range(size):
+        largest, chosen = _LARGER * square(matrix[k * size + k]), narrow(k)
+        for row in range(k + 1, size):
+            entry = square(matrix[row * size + k])
+            largest, chosen = (
+                where(entry > largest, entry, largest),
+                where(entry > largest, row, chosen),
+            )
+        pivots[k] = chosen
+        for lane in range(STRIP if count(chosen > k) else 0):
+            other = int(in_lane(chosen, lane))
+            for column in range(size if other > k else 0):
+                swap_in_lane(matrix, k * size + column, other * size + column, lane)
+
+        own = from_row(matrix, k * size)
+        determinant *= own[k] * where(chosen > k, -1.0, 1.0)
+        scale, own[k] = reciprocal(own[k]), constant(determinant, 1.0)
+        for column in range(size):
+            own[column] *= scale
+        for row in range(size):
+            if row != k:
+                entries = from_row(matrix, row * size)
+                factor, entries[k] = entries[k] * -1.0, constant(determinant, 0.0)
+                for column in range(size):
+                    entries[column] = multiply_add(factor, own[column], entries[column])
+
+    for k in range(size - 1, -1, -1):  # swapped rows are swapped columns of the inverse
+        for lane in range(STRIP if count(pivots[k] > k) else 0):
+            other = int(in_lane(pivots[k], lane))
+            for row in range(size if other > k else 0):
+                swap_in_lane(matrix, row * size + k, row * size + other, lane)
+    return determinant

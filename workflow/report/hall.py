@@ -1,0 +1,106 @@
+"""Energies per particle and gaps on the sphere, against a parameter or against 1/N."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cdmc.errors import InputError
+from cdmc.parameters import suggestion
+from workflow.analysis.accessor import Analysis
+from workflow.analysis.hall import SIZE
+from workflow.analysis.selection import Selection
+from workflow.report.canvas import canvas, legend, symbol
+from workflow.report.table import shown_as
+
+_UNIT = r"($e^2/\epsilon\ell$)"
+
+
+def energy_per_particle(ds: xr.Dataset, x: str | None = None) -> Figure:
+    """The ground state's, against `x`. For "particles" the axis is 1/N, with the bulk lines."""
+    found = Analysis(ds).extrapolate()
+    if "energy_per_particle" not in found:
+        raise InputError("This system has no energy per particle. Use energy_map.")
+    found = found.sel({key: 0 for key in excitations(ds) if key in found.dims and 0 in found[key]})
+    return _draw(
+        ds, found, {"energy_per_particle": "o-"}, x, "Energy per particle", f"$E/N$ {_UNIT}"
+    )
+
+
+def gap(ds: xr.Dataset, x: str | None = None) -> Figure:
+    """The charge gap (circles) and the exciton gap (squares), as `energy_per_particle` draws them."""
+    styles = {"charge_gap": "o-", "exciton_gap": "s--"}
+    return _draw(
+        ds, Analysis(ds).gap(), styles, x, "Charge gap (●) and exciton gap (■)", f"gap {_UNIT}"
+    )
+
+
+def excitations(ds: xr.Dataset) -> list[str]:
+    return next((point.facts.excitations for point in Selection(ds).points if point), [])
+
+
+def _draw(
+    ds: xr.Dataset, found: xr.Dataset, styles: dict[str, str], x: str | None, title: str, label: str
+) -> Figure:
+    flagged = found["flags"].any("flag")
+    dims = sorted(
+        map(str, flagged.dims),
+        key=lambda dim: (flagged.sizes[dim] == 1, dim == SIZE, -flagged.sizes[dim]),
+    )
+    if (x := x or next(iter(dims), "")) not in dims:
+        raise InputError(f"{x!r} is no axis of this result. {suggestion(x, dims)}")
+    others = [dim for dim in dims if dim != x]
+    lines = None
+    with suppress(InputError):  # too few sizes
+        lines = Analysis(ds).bulk() if x == SIZE else None
+    across = 1 / found[x].values if x == SIZE else found[x].values
+
+    figure, axes = canvas(
+        title + " (× flagged)" * bool((flagged & found[[*styles]].to_dataarray().notnull()).any()),
+        width=5.6,
+    )
+    for k, index in enumerate(np.ndindex(*(flagged.sizes[dim] for dim in others))):
+        place = dict(zip(others, index, strict=True))
+        curve, color = found.isel(place), f"C{k}"
+        text = ", ".join(
+            f"{symbol(d)} = {shown_as(curve[d].item())}" for d in others if found.sizes[d] > 1
+        )
+        for name, style in styles.items():
+            value, error = curve[name].values, curve[f"{name}_error"].values
+            if not (known := np.isfinite(value)).any():
+                continue
+            shape = style if lines is None else style[0]
+            axes.errorbar(
+                across[known],
+                value[known],
+                error[known],
+                fmt=shape,
+                color=color,
+                capsize=2,
+                markersize=4,
+                label=text,
+            )
+            axes.plot(across, np.where(flagged.isel(place), value, np.nan), "rx", markersize=9)
+            if lines is not None:
+                line, ends = lines.isel(place), np.array([0, across[known].max()])
+                axes.plot(
+                    ends,
+                    float(line[name]) + float(line[f"{name}_slope"]) * ends,
+                    style[1:],
+                    color=color,
+                    linewidth=1,
+                )
+                axes.errorbar(
+                    0,
+                    line[name],
+                    line[f"{name}_error"],
+                    fmt=style[0],
+                    color=color,
+                    mfc="white",
+                    capsize=2,
+                )
+            text = ""
+    axes.set(xlabel="1/$N$" if x == SIZE else ds[x].attrs.get("long_name", symbol(x)), ylabel=label)
+    legend(axes, beside=True)
+    return figure
