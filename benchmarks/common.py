@@ -36,7 +36,11 @@ def sweep(spec, **options):
     """A quiet sweep in a scratch folder: its Dataset without the 2D density, and the wall time."""
     with scratch() as folder, contextlib.redirect_stderr(io.StringIO()):
         start = time.perf_counter()
-        ds = workflow.sweep(spec, folder / "store", **options).drop_vars("density").load()
+        ds = (
+            workflow.sweep(spec, folder / "store", **options)
+            .drop_vars("density", errors="ignore")
+            .load()
+        )
         return ds, time.perf_counter() - start
 
 

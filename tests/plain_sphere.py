@@ -94,7 +94,7 @@ def local(system, z, coefficients):
     r, cusp = np.sqrt(r2), system.coulomb / (2 * (power - two_levels) + 1)
     over_sum = 1 / (3 + r)
     u, s, s_r = (
-        np.polynomial.Polynomial([0, 3 * cusp, *coefficients]),
+        np.polynomial.Polynomial([0, 3 * cusp, *coefficients[:4]]),
         r * over_sum,
         3 * over_sum**2,
     )
@@ -103,8 +103,33 @@ def local(system, z, coefficients):
     bend, h = r2 / (4 * radius**2), r * u_r
     push = (n * ((h * over.conj()) @ incidence) - z * (h @ abs(incidence))) / (2 * radius)
     energy = size + 2 * np.sum((system.coulomb - u_r * (1 - 3 * bend)) / r - u_rr * (1 - bend), 1)
-    cross = np.sum(push.conj() * v, 1)
-    return log + u(s).sum(1), v + push, energy - np.sum(abs(push) ** 2, 1) - 2 * cross.conj()
+    log = log + u(s).sum(1)
+    if coefficients[4]:
+        value, gradient, laplacian = (
+            coefficients[4] * part for part in three_body(z, radius, i, j, incidence)
+        )
+        log, push, energy = log + value, push + gradient, energy - laplacian
+    return log, v + push, energy - np.sum(abs(push) ** 2, 1) - 2 * np.sum(push * v.conj(), 1)
+
+
+def three_body(z, radius, i, j, incidence):
+    """Σ_i |Σ_j d_ij/(3 + r²)|², its gradient and its Laplacian."""
+    scale = 2 / (1 + z.real**2 + z.imag**2)
+    normal = np.stack([scale * z.real, scale * z.imag, scale - 1])
+    d = radius * (normal[..., i] - normal[..., j])
+    r2 = np.sum(d * d, 0)
+    xi, bend = 1 / (3 + r2), r2 / radius**2
+    g = xi * d
+    sums = g @ incidence
+    b = np.eye(3)[..., None, None] * (xi @ abs(incidence)) - 2 * (g[:, None] * g) @ abs(incidence)
+    apart = sums[..., i] - sums[..., j]
+    along = np.sum(g * apart, 0)
+    force = 2 * (xi * apart - 2 * along * g) @ incidence
+    laplacian = np.sum(b * b, (0, 1, 3)) - np.sum(np.sum(b * normal, 1) ** 2, (0, 2))
+    own = xi * (6 * bend - 16 + 4 * r2 * xi * (4 - bend)) - 2 / radius**2
+    laplacian += np.sum(own * along + xi * xi * (4 - 6 * xi * xi * r2 * (4 - bend)), 1)
+    outward = np.sum(normal * force, 0) + force[2]
+    return np.sum(sums**2, (0, 2)), force[0] + 1j * force[1] - z * outward, 2 * laplacian
 
 
 def walk(system, coefficients, tau, walkers, steps, seed):

@@ -142,6 +142,59 @@ TRAPS = {
 }
 
 
+class SphereRow(NamedTuple):
+    """E_c/N in e²/εℓ.
+
+    The published fixed-phase values were collected by M. Gattu (arXiv:2512.00527, CC BY 4.0); they
+    have no error bars, and are good to about 2.5·10⁻⁴. The second code's are from an independent
+    implementation at τ = 0.01 or 0.02, and good to 5·10⁻⁵ beyond their errors.
+    """
+
+    filling: str
+    particles: int
+    kappa: float
+    published: float
+    second_code: float
+    its_error: float
+
+    @property
+    def spec(self):
+        return {
+            "system": "sphere",
+            "filling": self.filling,
+            "particles": self.particles,
+            "kappa": self.kappa,
+        }
+
+    def agrees_with(self, value, error):
+        near_published = abs(value - self.published) < 3 * error + 2.5e-4
+        return (
+            near_published
+            and abs(value - self.second_code) < 3 * math.hypot(error, self.its_error) + 5e-5
+        )
+
+
+SPHERE = [
+    SphereRow("1/3", 6, 1, -0.41164, -0.41163, 3e-5),
+    SphereRow("1/3", 6, 10, -0.41700, -0.41715, 2e-5),
+    SphereRow("1/3", 12, 0, -0.41030, -0.41029, 3e-5),
+    SphereRow("1/3", 12, 1, -0.41123, -0.41128, 3e-5),
+    SphereRow("1/3", 12, 5, -0.41458, -0.41450, 3e-5),
+    SphereRow("1/3", 12, 15, -0.41963, -0.41968, 2e-5),
+    SphereRow("1/3", 32, 7, -0.41591, -0.41597, 2e-5),
+    SphereRow("2/5", 8, 0, -0.42963, -0.4297, 2e-4),
+    SphereRow("2/5", 8, 3, -0.43990, -0.43971, 3e-5),
+    SphereRow("2/5", 20, 7, -0.44797, -0.44804, 3e-5),
+]
+TWO_ON_A_SPHERE = {
+    1: 2.9306992,
+    10: 11.1456826,
+}  # E at ν = 1/3 for each κ, from the radial equation
+# The charge gap at ν = 1/3, N = 6 for each κ: the second code's with its error, published, and neural.
+CHARGE_GAPS = {0: (0.1175, 0.0013, 0.1163, None), 10: (0.0697, 0.0004, 0.0758, 0.0636)}
+NEURAL = -0.41746  # E_c/N for N = 6, κ = 10, by DeepHall (Qian et al., arXiv:2412.14795)
+
+
 def label(reference):
     spec = {key: value for key, value in reference.spec.items() if key != "tau"}
     return " ".join(

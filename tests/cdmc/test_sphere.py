@@ -21,7 +21,7 @@ from cdmc.optimize.tuned import Tuned
 from cdmc.systems.probe import rows_at
 from tests import plain_sphere
 
-COEFFICIENTS = [0.7, -1.1, 0.4, 0.9]
+COEFFICIENTS = [0.7, -1.1, 0.4, 0.9, -0.3]
 GROUND = [("1", 5), ("1/3", 7), ("1/5", 4), ("2/5", 8), ("3/7", 9), ("2/9", 6), ("3/13", 9)]
 STATES = [
     *(Sphere(filling=filling, particles=size, kappa=2) for filling, size in GROUND),

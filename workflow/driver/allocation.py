@@ -41,13 +41,14 @@ class Design(NamedTuple):
     def frontier(self) -> tuple[Array, Array, Array]:
         """For ever more work: the best blocks, their cost, and the variance that they reach."""
         work, steps = np.sum(self.blocks * self.cost) * _GROWTHS[:, None], len(self.cost)
-        blocks = np.maximum(self.blocks, work / steps / self.cost)
-        for _ in range(20):  # each τ gets work in proportion to |weight|·√(variance·cost) (Elfving)
-            share = np.abs(self.fit(blocks)[0]) * np.sqrt(self.variance * self.cost)
-            share = (1 - _EVEN_SHARE) * share / share.sum(
-                axis=1, keepdims=True
-            ) + _EVEN_SHARE / steps
-            blocks = np.maximum(self.blocks, work * share / self.cost)
+        share = np.full(steps, 1 / steps)
+        for _ in range(30):  # each τ gets work in proportion to |weight|·√(variance·cost) (Elfving)
+            weights = self.fit(np.maximum(self.blocks, work * share / self.cost))[0]
+            share = np.abs(weights) * np.sqrt(self.variance * self.cost)
+            share /= share.sum(axis=1, keepdims=True)
+        blocks = np.maximum(
+            self.blocks, work * ((1 - _EVEN_SHARE) * share + _EVEN_SHARE / steps) / self.cost
+        )
         return blocks, blocks @ self.cost, self.fit(blocks)[1]
 
     def cost_to_reach(self, variance: float) -> float:

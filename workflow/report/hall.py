@@ -29,7 +29,7 @@ def energy_per_particle(ds: xr.Dataset, x: str | None = None) -> Figure:
 
 
 def gap(ds: xr.Dataset, x: str | None = None) -> Figure:
-    """The charge gap (circles) and the exciton gap (squares), as `energy_per_particle` draws them."""
+    """The charge gap (circles) and the exciton gap (squares), drawn in the same way."""
     styles = {"charge_gap": "o-", "exciton_gap": "s--"}
     return _draw(
         ds, Analysis(ds).gap(), styles, x, "Charge gap (●) and exciton gap (■)", f"gap {_UNIT}"

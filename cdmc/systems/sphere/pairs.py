@@ -18,7 +18,7 @@ from cdmc.vector.strips import STRIPS, Table, from_row, real_table, strip_at
 # u = cusp·ℓs + Σ_k c_k s^k with s = r/(ℓ + r), and the guide's ½·power·ln(r² + softening).
 RADIUS, REPULSION, LENGTH, CUSP, POWER, SOFTENING, SERIES = range(7)
 _LENGTH, _SOFTENING = 3.0, 2.0
-_FORCE, _ROWS = 3, 6  # each electron's rows in a table: its place, then the gradient
+FORCE, _ROWS = 3, 6  # each electron's rows in a table: its place, then the gradient
 
 
 def jastrow(radius: float, coulomb: float, cusp: float, guide_power: float = 0.0) -> Factor:
@@ -29,10 +29,22 @@ def jastrow(radius: float, coulomb: float, cusp: float, guide_power: float = 0.0
 
 
 @inlined
-def _embed(strip: Pack, particle: int, radius: float, rows: Table) -> None:
+def embed(strip: Pack, particle: int, radius: float, rows: Table) -> None:
     x, y = place_of(strip, particle)
     scale = 2 * radius / fma(x, x, fma(y, y, 1.0))
     rows[0], rows[1], rows[2] = scale * x, scale * y, scale  # the height is from the far pole
+
+
+@inlined
+def push(strip: Pack, particle: int, rows: Table, radius: float) -> None:
+    """Add the tangent part of a gradient to Re ∇L, and what follows from that to E_L."""
+    at, (x, y) = rows_of(particle), place_of(strip, particle)
+    fx, fy, fz = rows[FORCE], rows[FORCE + 1], rows[FORCE + 2]
+    outward = fma(rows[0], fx, fma(rows[1], fy, rows[2] * fz)) * (1 / radius)
+    jx, jy, vx, vy = fx - x * outward, fy - y * outward, strip[at + VX], strip[at + VY]
+    strip[ENERGY] -= jx * fma(vx, 2.0, jx) + jy * fma(vy, 2.0, jy)
+    strip[ENERGY_IMAG] -= 2.0 * fma(jx, strip[at + KX], jy * strip[at + KY])
+    strip[at + VX], strip[at + VY] = vx + jx, vy + jy
 
 
 @inlined
@@ -57,10 +69,10 @@ def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
     table = real_table(_ROWS * particles)
     for index in range(STRIPS):
         strip = strip_at(pack, index)
-        log = energy = energy_imag = narrow(0.0)
+        log = energy = narrow(0.0)
         for i in range(particles):
             own = from_row(table, _ROWS * i)
-            _embed(strip, i, p[RADIUS], own)
+            embed(strip, i, p[RADIUS], own)
             fx = fy = fz = narrow(0.0)
             for j in range(i):
                 other = from_row(table, _ROWS * j)
@@ -68,22 +80,15 @@ def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
                 u, slope, pair_energy = _function(fma(x, x, fma(y, y, z * z)), p)
                 log, energy = log + u, energy + pair_energy
                 fx, fy, fz = fma(slope, x, fx), fma(slope, y, fy), fma(slope, z, fz)
-                other[_FORCE] = fma(-slope, x, other[_FORCE])
-                other[_FORCE + 1] = fma(-slope, y, other[_FORCE + 1])
-                other[_FORCE + 2] = fma(-slope, z, other[_FORCE + 2])
-            own[_FORCE], own[_FORCE + 1], own[_FORCE + 2] = fx, fy, fz
+                other[FORCE] = fma(-slope, x, other[FORCE])
+                other[FORCE + 1] = fma(-slope, y, other[FORCE + 1])
+                other[FORCE + 2] = fma(-slope, z, other[FORCE + 2])
+            own[FORCE], own[FORCE + 1], own[FORCE + 2] = fx, fy, fz
 
         for i in range(particles):
-            own, at, (x, y) = from_row(table, _ROWS * i), rows_of(i), place_of(strip, i)
-            fx, fy, fz = own[_FORCE], own[_FORCE + 1], own[_FORCE + 2]
-            outward = fma(own[0], fx, fma(own[1], fy, own[2] * fz)) * (1 / p[RADIUS])
-            jx, jy, vx, vy = fx - x * outward, fy - y * outward, strip[at + VX], strip[at + VY]
-            energy -= jx * fma(vx, 2.0, jx) + jy * fma(vy, 2.0, jy)
-            energy_imag -= 2.0 * fma(jx, strip[at + KX], jy * strip[at + KY])
-            strip[at + VX], strip[at + VY] = vx + jx, vy + jy
+            push(strip, i, from_row(table, _ROWS * i), p[RADIUS])
         strip[LOG] += log
         strip[ENERGY] += energy
-        strip[ENERGY_IMAG] += energy_imag
 
 
 def repulsion(pack: Pack, particles: int, p: Parameters) -> None:
@@ -93,7 +98,7 @@ def repulsion(pack: Pack, particles: int, p: Parameters) -> None:
         strip, total = strip_at(pack, index), narrow(0.0)
         for i in range(particles):
             own = from_row(table, 3 * i)
-            _embed(strip, i, p[RADIUS], own)
+            embed(strip, i, p[RADIUS], own)
             for j in range(i):
                 x, y, z = (
                     own[0] - table[3 * j],

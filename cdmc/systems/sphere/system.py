@@ -15,7 +15,7 @@ from cdmc.kernel.terms import Term
 from cdmc.parameters import parameter
 from cdmc.systems import plane
 from cdmc.systems.base import Builtin, Factor
-from cdmc.systems.sphere import jain, laughlin, pairs
+from cdmc.systems.sphere import jain, laughlin, pairs, triples
 from cdmc.systems.sphere.geometry import Globe
 
 FILLINGS = (Fraction(1), *(Fraction(n, 2 * p * n + 1) for p in (1, 2, 3) for n in (1, 2, 3)))
@@ -93,7 +93,9 @@ class Sphere(Builtin):
     @property
     def seconds_per_step(self) -> float:
         n = self.particles
-        return 1e-9 * (10 * n + n * n + bool(self._top_level) * (40 * n + 5 * n * n + 0.2 * n**3))
+        return 1e-9 * (
+            10 * n + 1.5 * n * n + bool(self._top_level) * (40 * n + 5 * n * n + 0.2 * n**3)
+        )
 
     @property
     def facts(self) -> Facts:
@@ -147,7 +149,10 @@ class Sphere(Builtin):
         # How fast Ψ₀ vanishes for a pair. Each higher level can take two powers from the product.
         power = 2 * self._vortices + 1 - 2 * min(self._top_level, self._vortices)
         cusp, plasma = self.coulomb / (2 * power + 1), self.flux_quanta / (self.particles - 1)
-        return [pairs.jastrow(self.radius, self.coulomb, cusp, guide * plasma)]
+        return [
+            pairs.jastrow(self.radius, self.coulomb, cusp, guide * plasma),
+            triples.three_body(self.radius),
+        ]
 
     def observables(self) -> dict[str, list[Term]]:
         return {
