@@ -20,8 +20,9 @@ def energies():
         row = sweep(known.spec | effort)[0].cdmc.table().iloc[0]
         value, error = row.energy_per_particle, row.energy_per_particle_error
         report(
-            f"ν = {known.filling}, N = {known.particles}, κ = {known.kappa}: {with_error(value, error)} "
-            f"against {known.published} and {with_error(known.second_code, known.its_error)} {row['flags']}",
+            f"ν = {known.filling}, N = {known.particles}, κ = {known.kappa}: "
+            f"{with_error(value, error)} against {known.published} and "
+            f"{with_error(known.second_code, known.its_error)} {row['flags']}",
             known.agrees_with(value, error) and error <= 5e-5 and not row["flags"],
         )
 
@@ -32,8 +33,8 @@ def gaps():
         found = sweep(spec)[0].cdmc.gap().squeeze()
         gap, error = float(found.charge_gap), float(found.charge_gap_error)
         report(
-            f"charge gap, κ = {kappa}: {with_error(gap, error)} against {with_error(known, its_error)}; "
-            f"published {published}, neural {neural}",
+            f"charge gap, κ = {kappa}: {with_error(gap, error)} against "
+            f"{with_error(known, its_error)}; published {published}, neural {neural}",
             abs(gap - known) < 3 * math.hypot(error, its_error)
             and error <= 1e-3
             and not found["flags"].any(),
@@ -41,9 +42,9 @@ def gaps():
 
 
 def release():
-    exact = [plain_sphere.three_electrons(6, 20, levels) for levels in (8, 10, 12)]
-    print("N = 3, κ = 20 in 8, 10 and 12 Landau levels:", *(f"{energy:.5f}" for energy in exact))
-    for size, kappa, length in ((3, 20, 0.6), (6, 10, 0.5)):
+    exact = [plain_sphere.diagonalised(4, 9, 20, levels) for levels in (4, 5, 6)]
+    print("N = 4, κ = 20 in 4, 5 and 6 Landau levels:", *(f"{energy:.5f}" for energy in exact))
+    for size, kappa, length in ((4, 20, 1), (6, 10, 1)):
         spec = {
             "system": "sphere",
             "particles": size,
@@ -51,7 +52,7 @@ def release():
             "release_time": length,
             "pure_time": 0,
         }
-        ds = sweep(spec | {"walkers": 4000, "blocks": 600, "block_time": 0.3, "warmup": 30})[0]
+        ds = sweep(spec | {"walkers": 4000, "blocks": 200, "block_time": 0.5, "warmup": 20})[0]
         row, curve = ds.cdmc.table().iloc[0], ds.cdmc.release().squeeze()
         print(
             f"N = {size}, κ = {kappa}: fixed phase {with_error(row.energy, row.error)} {row['flags']}"

@@ -29,6 +29,7 @@ class Facts:
     release_needs: float = 0.0  # the time that a release takes to reach a faint, lower state
     vanishes: bool = True  # may the trial function have zeros?
     scales_known: bool = True  # if not, the analysis goes by the measured size too
+    off_centre: float = 0.0  # how far from the origin the density is centred
     curvature: float = 0.0  # of the surface: 1/R² for a sphere
     observables: list[str] = field(default_factory=list)  # of the pure estimates
     trial_ring: Ring | None = None

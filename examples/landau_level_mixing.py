@@ -1,4 +1,4 @@
-"""The energy of Laughlin's state at ν = 1/3 against the Landau-level mixing, beside published values.
+"""Laughlin's energy at ν = 1/3 against the Landau-level mixing, beside published values.
 
 The published fixed-phase points were collected by M. Gattu (arXiv:2512.00527, CC BY 4.0).
 """

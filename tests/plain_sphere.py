@@ -3,6 +3,7 @@
 Places are z = tan(θ/2)·e^{iφ}, of shape (walkers, particles). Nothing is shared with the kernel.
 """
 
+import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -163,7 +164,7 @@ def walk(system, coefficients, tau, walkers, steps, seed):
     return np.array(energies)
 
 
-def three_electrons(flux, coulomb, levels):
+def diagonalised(particles, flux, coulomb, levels):
     """The ground energy, by diagonalising in so many Landau levels of monopole harmonics."""
     q = flux / 2
     ell, m = np.array(
@@ -192,37 +193,32 @@ def three_electrons(flux, coulomb, levels):
         for table in np.nan_to_num(legendre)
     ]
 
-    blocks = []
-    for third in np.unique(m):  # L_z = 0
-        one, two = np.nonzero((m[:, None] + m == -third) & np.tri(len(m), k=-1, dtype=bool))
-        pair = sum(f[one][:, one] * f[two][:, two] - f[one][:, two] * f[two][:, one] for f in form)
-        blocks.append(
-            (
-                one[:, None],
-                two[:, None],
-                np.flatnonzero(m == third),
-                2 * coulomb * pair / np.sqrt(q),
-            )
+    states = np.array([*itertools.combinations(range(len(m)), particles)])
+    states = states[m[states].sum(axis=1) == 0]  # L_z = 0
+    kinetic = np.sum((ell * (ell + 1) - q * q)[states], axis=1) / q
+    # Take each pair out of each state. The repulsion acts on the pair, at a fixed total m.
+    parts = []
+    for a, b in itertools.combinations(range(particles), 2):
+        rest = np.delete(states, [a, b], axis=1) @ len(m) ** np.arange(particles - 2)
+        parts.append(
+            [np.arange(len(states)), states[:, a], states[:, b], rest, 0 * rest + (-1) ** (a + b)]
         )
-    basis = np.nonzero(
-        (m[:, None, None] + m[:, None] + m == 0)
-        & np.tri(len(m), k=-1, dtype=bool)[..., None]
-        & np.tri(len(m), k=-1, dtype=bool)
-    )
-    i, j, k = basis  # i > j > k
-    kinetic = sum((ell[index] * (ell[index] + 1) - q * q) / q for index in basis)
+    state, first, second, rest, sign = np.hstack(parts)
+    blocks = []
+    for total in np.unique(m[first] + m[second]):
+        own = m[first] + m[second] == total
+        pairs, row = np.unique(first[own] * len(m) + second[own], return_inverse=True)
+        (one, two), column = np.divmod(pairs, len(m)), np.unique(rest[own], return_inverse=True)[1]
+        pair = sum(f[one][:, one] * f[two][:, two] - f[one][:, two] * f[two][:, one] for f in form)
+        blocks.append((state[own], sign[own], row, column, 2 * coulomb * pair / np.sqrt(q)))
 
     def apply(vector):
-        psi, image = np.zeros((2, *[len(m)] * 3))
-        psi[i, j, k], psi[i, k, j], psi[j, k, i] = vector, -vector, vector
-        for one, two, third, pair in blocks:
-            image[one, two, third] = pair @ psi[one, two, third]
-        return kinetic * vector + image[i, j, k] - image[i, k, j] + image[j, k, i]
+        image = kinetic * vector
+        for state, sign, row, column, pair in blocks:
+            amplitudes = np.zeros((len(pair), column.max() + 1))
+            amplitudes[row, column] = sign * vector[state]
+            image += np.bincount(state, sign * (pair @ amplitudes)[row, column], len(vector))
+        return image
 
-    return eigsh(
-        LinearOperator((len(i), len(i)), apply),
-        1,
-        which="SA",
-        v0=np.cos(np.arange(len(i))),
-        tol=1e-9,
-    )[0][0]
+    operator, start = LinearOperator((len(states),) * 2, apply), np.cos(np.arange(len(states)))
+    return eigsh(operator, 1, which="SA", v0=start, tol=1e-9)[0][0]

@@ -190,7 +190,7 @@ TWO_ON_A_SPHERE = {
     1: 2.9306992,
     10: 11.1456826,
 }  # E at ν = 1/3 for each κ, from the radial equation
-# The charge gap at ν = 1/3, N = 6 for each κ: the second code's with its error, published, and neural.
+# The charge gap at ν = 1/3, N = 6 by κ: the second code's and its error, published, neural.
 CHARGE_GAPS = {0: (0.1175, 0.0013, 0.1163, None), 10: (0.0697, 0.0004, 0.0758, 0.0636)}
 NEURAL = -0.41746  # E_c/N for N = 6, κ = 10, by DeepHall (Qian et al., arXiv:2412.14795)
 

@@ -62,6 +62,9 @@ class Survey:
             return Symmetry.CIRCLE
         return Symmetry.OVAL if same_at(-places) and same_at(places.conj()) else Symmetry.NONE
 
+    def off_centre(self) -> float:
+        return round(float(abs(np.average(self.near, weights=self.density))), 2)
+
     def singularities(self) -> list[Singularity]:
         """Zoom in on each peak of the variance's integrand, and see whether its share shrinks."""
         integrand = self._variance(self.rows)

@@ -40,6 +40,7 @@ class _Findings(NamedTuple):
     symmetry: Symmetry
     singularities: list[Singularity]
     well: complex | None
+    off_centre: float
 
 
 def custom_facts(base: Planar, replaces_trial: bool) -> Facts:
@@ -205,6 +206,7 @@ class Custom(System):
         return replace(
             facts,
             hazards=hazards,
+            off_centre=findings.off_centre,
             trial_ring=None if tuned else facts.trial_ring,
             release_needs=_UNKNOWN_TIME / self.omega
             if unwinds and self._code.potential
@@ -217,7 +219,7 @@ class Custom(System):
             survey = Survey(self.trial_terms(), self.particles, self.reach)
             potential = [(plane.clear, ()), *self._terms(self._code.potential)]
             well = survey.hidden_well(potential, self.field, self._base.omega0)
-            return _Findings(survey.symmetry(), survey.singularities(), well)
+            return _Findings(survey.symmetry(), survey.singularities(), well, survey.off_centre())
 
     def _from_derivatives(self, pieces: tuple[Piece, ...], vector_potential: bool) -> list[Term]:
         return [

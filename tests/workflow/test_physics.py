@@ -36,7 +36,9 @@ def test_the_error_bar_holds_where_a_line_is_many_errors_off(store):
         {"m": 4, "gamma": 1.6, "omega0": 0.5, "walkers": 2000, "blocks": 800}, store
     )
     model, line = (ds.cdmc.table(fit=fit).iloc[0] for fit in ("auto", "linear"))
-    assert abs(model.energy - model.exact_energy) < 3 * model.error < 0.02
+    assert (
+        abs(model.energy - model.exact_energy) < 3 * model.error < line.energy - line.exact_energy
+    )
     assert line.energy - line.exact_energy > 4 * line.error
     assert (model["flags"], line["flags"]) == ("", "large_tau")
 

@@ -36,7 +36,11 @@ class Evidence:
         )
         self.stiffness = np.fmax(self.rate, np.pi / 2 / size)
         # One particle at a radius r takes r²/4 to diffuse around its ring.
-        ring_time = np.where(selection.fact("particles") == 1, size / 4, 0)
+        ring_time = np.where(
+            selection.fact("particles") == 1,
+            (np.sqrt(size) - selection.fact("off_centre")) ** 2 / 4,
+            0,
+        )
         self.slowest_time = np.fmax(selection.fact("slowest_time"), ring_time) * ~self.vmc
         self.slowest_blocks = (self.slowest_time / points.time_unit)[
             :, None, None
