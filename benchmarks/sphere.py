@@ -59,9 +59,7 @@ def release():
         )
         for _, at in curve.groupby("release"):
             energy, error, phase = (at[name].item() for name in ("energy", "error", "mean_phase"))
-            print(
-                f"  t = {at.release.item():g}: {with_error(energy, error)}, mean phase {phase:.3f}"
-            )
+            print(f"  t = {at.release.item():g}: {with_error(energy, error)}, ⟨phase⟩ {phase:.2f}")
     fixed, released = (
         with_error(row[name], row[f"{name}_error"])
         for name in ("energy_per_particle", "released_energy_per_particle")

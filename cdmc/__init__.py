@@ -10,15 +10,27 @@ if TYPE_CHECKING:
     from cdmc.runs.result import Result, run
     from cdmc.systems.dot import Dot
     from cdmc.systems.electron import Electron
+    from cdmc.systems.slater import Slater
     from cdmc.systems.sphere import Sphere
 
 __version__ = "0.2.0"
-__all__ = ["Custom", "Dot", "Electron", "InputError", "Result", "RunError", "Sphere", "run"]
+__all__ = [
+    "Custom",
+    "Dot",
+    "Electron",
+    "InputError",
+    "Result",
+    "RunError",
+    "Slater",
+    "Sphere",
+    "run",
+]
 
 # Imported on first use, so that the command line starts without Numba.
 _HOMES = {
     "Custom": "custom.system",
     "Dot": "systems.dot",
+    "Slater": "systems.slater",
     "Sphere": "systems.sphere",
     "Electron": "systems.electron",
     "Result": "runs.result",

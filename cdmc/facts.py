@@ -19,6 +19,15 @@ class PerParticle(NamedTuple):
     offset: float
 
 
+class Search(NamedTuple):
+    """The screening that picked a state as one that could be the lowest."""
+
+    states: int  # that it compared
+    reach: int  # the largest |L| among them
+    kept: int
+    at_edge: bool  # it barely kept this one, or could not compare states near those that it kept
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     particles: int
@@ -36,4 +45,13 @@ class Facts:
     exact_ring: Ring | None = None
     per_particle: PerParticle | None = None
     excitations: list[str] = field(default_factory=list)  # the keys that add a hole and a particle
+    ups: int | None = None  # of particles with spin, those with spin up; they come first
+    states: list[str] = field(default_factory=list)  # the keys of L and S, where states compete
+    spin_times_field: float = 0.0  # for the Zeeman term
+    likely_bias: float = 0.0  # of the fixed phase
+    search: Search | None = None
+    details: dict[str, float] = field(
+        default_factory=dict
+    )  # further columns, such as a resolved default
+    remarks: list[str] = field(default_factory=list)  # for the notes under a table
     hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

@@ -62,7 +62,8 @@ def report(arguments: Namespace) -> bool:
         )
     title = Path(arguments.store).resolve().name
     page, count = reader.read(
-        arguments.store, lambda ds: (render(ds, title, points), run_status.counts(ds))
+        arguments.store,
+        lambda ds: (render(ds, title, points, arguments.units), run_status.counts(ds)),
     )
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_text(page, encoding="utf-8", errors="replace")

@@ -16,6 +16,7 @@ _MAY_STAND_ALONE = ("--optimize", "--optimise")
 _VIEWS = {
     "gap": "the sphere's charge and exciton gaps",
     "bulk": "the sphere's energies and gaps at 1/N → 0",
+    "ground-state": "a dot's lowest state (L, S) at each field",
 }
 _TAKES_SPEC = ("sweep", "submit", "run")
 
@@ -102,7 +103,7 @@ def _build(with_keys: bool) -> argparse.ArgumentParser:
     init.add_argument(
         "-o", "--output", metavar="FILE", help="default: sweep.toml or NAME.yaml; - prints"
     )
-    init.add_argument("--system", default="electron", help="electron, dot or sphere")
+    init.add_argument("--system", default="electron", help="electron, dot, sphere or slater")
     init.add_argument("--cluster", metavar="NAME", help="local, slurm, pbs, sge, lsf or htcondor")
 
     command("status", "inspect", "count done, failed and missing runs")
@@ -115,12 +116,15 @@ def _build(with_keys: bool) -> argparse.ArgumentParser:
     for name, text in _VIEWS.items():
         view.add_argument(f"--{name}", dest="view", action="store_const", const=name, help=text)
     analyze.add_argument("--estimator", default="complex", help="complex (default) or fixed_phase")
-    analyze.add_argument("--units", default="natural", help="natural (ħω_H/2, default) or hartree")
+    analyze.add_argument(
+        "--units", default="natural", help="natural (ħω_H/2, default), hartree or meV"
+    )
     analyze.add_argument("--fit", default="auto", help="auto (default), linear or quadratic")
     analyze.add_argument("--warmup", metavar="BLOCKS", help="in place of the spec's")
 
     report = command("report", "inspect", "write the table, flags and figures to one HTML file")
     report.add_argument("-o", "--output", required=True, metavar="FILE.html")
+    report.add_argument("--units", default="natural", help="natural (default), hartree or meV")
     report.add_argument("--points", default=6, metavar="N", help="points with figures (default 6)")
 
     paper = command("paper", "write", "draw the six figures of the original paper")

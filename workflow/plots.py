@@ -6,7 +6,8 @@ Most show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4)
 from workflow.report.convergence import extrapolation, optimization, reblocking, release, traces
 from workflow.report.hall import energy_per_particle, gap
 from workflow.report.maps import density, energy_map, pair_density, radial_density, wave_function
-from workflow.report.profiles import number_density, pair_correlation
+from workflow.report.profiles import number_density, pair_correlation, spin_density
+from workflow.report.states import ground_state
 
 __all__ = [
     "density",
@@ -14,6 +15,7 @@ __all__ = [
     "energy_per_particle",
     "extrapolation",
     "gap",
+    "ground_state",
     "number_density",
     "optimization",
     "pair_correlation",
@@ -21,6 +23,7 @@ __all__ = [
     "radial_density",
     "reblocking",
     "release",
+    "spin_density",
     "traces",
     "wave_function",
 ]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -32,6 +32,10 @@ _SOFTEN = "Soften the potential there, or write a log_trial that cancels it."
 _HIDDEN_WELL = (
     "The potential has a well near ({0.real:.1f}, {0.imag:.1f}) that may hold a lower state, and "
     "no walker goes there. Write a log_trial that is centred on it."
+)
+_BREAKS_MOMENTUM = (
+    "The custom potential is not circular, so L is not conserved: momentum only picks the trial "
+    "function, and E is an upper bound to the lowest state of that spin."
 )
 _UNKNOWN_TIME = 30.0  # in units of 1/Ω
 
@@ -105,7 +109,8 @@ class Custom(System):
                 raise InputError(f"The custom functions take {name!r}. Give it a value.")
             self._values[name] = float(to_number(name, value))
 
-        self._base, self._code = base, functions.code(base.particles)
+        self._code = functions.code(base.particles)
+        self._base = base.under_custom_functions(self._code.replaces_trial)
         self._arguments = self._values  # the same, but for those of log_trial that were tuned
         self._tunable = functions.only_in_trial() - {*base.hamiltonian_keys}
         if self._code.replaces_trial:
@@ -116,6 +121,10 @@ class Custom(System):
 
     name = property(lambda self: self._base.name)
     particles = property(lambda self: self._base.particles)
+    ups = property(lambda self: self._base.ups)
+    own_parameters = property(lambda self: self._base.own_parameters)
+    default_settings = cast(Any, property(lambda self: self._base.default_settings))
+    only_settings = cast(Any, property(lambda self: self._base.only_settings))
     field = property(lambda self: self._base.field)
     values = property(lambda self: self._values)
     facts = property(lambda self: self.facts_for(tuned=False))
@@ -125,6 +134,10 @@ class Custom(System):
     )
     omega = property(lambda self: self._base.rate or 1.0)
     reach = property(lambda self: self._reach)
+
+    @property
+    def seconds_per_step(self) -> float:
+        return self._base.seconds_per_step
 
     def geometry(self, period: float) -> Plane:
         return self._base.geometry(period)
@@ -147,6 +160,24 @@ class Custom(System):
         if not self._code.replaces_trial:
             return self._base.guide_terms() + self._terms(self._code.potential)
         return self._from_derivatives(self._code.guide, vector_potential=False)
+
+    def core_terms(self) -> list[Term]:
+        if self._code.replaces_trial:
+            return self.trial_terms()
+        return self._base.core_terms() + self._terms(self._code.potential)
+
+    def core_guide_terms(self) -> list[Term]:
+        if self._code.replaces_trial:
+            return self.guide_terms()
+        return self._base.core_guide_terms() + self._terms(self._code.potential)
+
+    def with_own_parameters(self, vector: Array) -> "Custom":
+        other = self.with_arguments({name: self._arguments[name] for name in self._tunable})
+        other._base = cast(Planar, self._base.with_own_parameters(vector))
+        return other
+
+    def own_shares(self, packs: Array) -> tuple[Array, Array]:
+        return self._base.own_shares(packs)
 
     def phase_terms(self) -> list[Term]:
         if not self._code.replaces_trial:
@@ -172,6 +203,8 @@ class Custom(System):
         strengths = [s for s in findings.singularities if s.strength is not None]
         contact = sum(s.strength or 0 for s in strengths if s.contact) / 2
         factors = plane.smooth_factors(self, findings.symmetry, field, contact)
+        if own := self._base.pair_factor(guide):  # the usual one is then needed only for a cusp
+            factors = [own, *factors[: 2 if contact else 1]]
         for place, _, strength in (s for s in strengths if not s.contact):
             length, centre = 1 / math.sqrt(self.omega), (place.real, place.imag)
             factors.append(jastrow.cusp(length, field, strength or 0, centre))
@@ -206,6 +239,8 @@ class Custom(System):
         return replace(
             facts,
             hazards=hazards,
+            remarks=[_BREAKS_MOMENTUM]
+            * bool(facts.states and findings.symmetry is not Symmetry.CIRCLE),
             off_centre=findings.off_centre,
             trial_ring=None if tuned else facts.trial_ring,
             release_needs=_UNKNOWN_TIME / self.omega

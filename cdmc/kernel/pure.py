@@ -45,8 +45,8 @@ class Lineage(NamedTuple):
     owners: Array  # for each term, the observable that it is part of
     batching: Array
     weights: Array  # of each batch
-    radial: Array  # a histogram for each batch, like the next
-    pair: Array
+    radial: Array  # for each batch: a histogram for spin up, and then one for spin down
+    pair: Array  # and one for like spins, and then one for unlike
 
 
 @internal
@@ -127,7 +127,7 @@ def _record(lineage: Lineage, slot: int, work: Array, geometry: Geometry, plan: 
     batch = batching.samples // batching.size
     batching.samples += 1
 
-    radial, pair = lineage.radial[batch], lineage.pair[batch]
+    bins, pair_bins = lineage.radial.shape[1] // 2, lineage.pair.shape[1] // 2
     pack, table, scale = pack_at(work, 0), work[0], 1 / plan.bin_width
     for index in range(len(lineage.descent)):
         weight, kept = pack_at(lineage.descent, index)[0], pack_at(lineage.places[slot], index)
@@ -135,12 +135,12 @@ def _record(lineage: Lineage, slot: int, work: Array, geometry: Geometry, plan: 
         for i in range(plan.particles):
             place = kept[2 * i], kept[2 * i + 1]
             r = scale * geometry.radius(place)
-            pack[0], pack[1] = where(r < len(radial), weight, 0.0), where(r < len(radial), r, 0.0)
-            tally(radial, table, 1, 0)
+            pack[0], pack[1] = where(r < bins, weight, 0.0), where(r < bins, r, 0.0)
+            tally(lineage.radial[batch, bins * (i >= plan.ups) :], table, 1, 0)
             for j in range(i):
                 r = scale * geometry.distance(place, (kept[2 * j], kept[2 * j + 1]))
-                pack[0], pack[1] = where(r < len(pair), weight, 0.0), where(r < len(pair), r, 0.0)
-                tally(pair, table, 1, 0)
+                pack[0], pack[1] = where(r < pair_bins, weight, 0.0), where(r < pair_bins, r, 0.0)
+                tally(lineage.pair[batch, pair_bins * (i >= plan.ups > j) :], table, 1, 0)
 
 
 @internal

@@ -8,6 +8,7 @@ class Plan(Record):
 
     key: int  # of the random numbers
     particles: int
+    ups: int  # the first so many; pure histograms keep the others apart
     walkers: int
     weighted: int  # 0 for vmc
     steps_per_block: int

@@ -3,12 +3,25 @@
 import numpy as np
 
 from cdmc.arrays import Array, Arrays
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, row_of
+from cdmc.kernel.layout import (
+    ENERGY,
+    ENERGY_IMAG,
+    FIRST_PARTICLE,
+    LOG,
+    PER_PARTICLE,
+    PHASE,
+    VX,
+    VY,
+    X,
+    Y,
+    row_of,
+)
 from cdmc.kernel.terms import Term, evaluate_all, link
 from cdmc.optimize.linear import Sample
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs.plan import Run
 from cdmc.runs.production import Production
+from cdmc.systems.base import System
 from cdmc.systems.probe import rows_at
 
 _DIED_AWAY = 10.0  # in ln|Ψ|
@@ -34,6 +47,19 @@ def is_bound(system: Tuned, state: Arrays) -> bool:
     return bool(inside and not np.any(outside > np.median(typical) - _DIED_AWAY))
 
 
+def _linear_slopes(system: System, core: Array, here: Array) -> Array:
+    """For the coefficients of Φ = Σ c_k Φ_k, with O_k = Φ_k/Φ: ∂E_L = (E_k − Ē)·O_k − 2∇J·∇O_k."""
+    shares, energies = system.own_shares(core)
+    mean = (system.own_parameters * energies) @ shares
+    step, moved = _STEP / 100 / system.rate, core.copy()
+    for place, slope in ((X, VX), (Y, VY)):
+        moved[:, FIRST_PARTICLE + place :: PER_PARTICLE] += (
+            step * (here - core)[:, FIRST_PARTICLE + slope :: PER_PARTICLE]
+        )
+    along_jastrow = (system.own_shares(moved)[0] - shares) / step
+    return np.array([shares, (energies[:, None] - mean) * shares - 2 * along_jastrow])
+
+
 def sample(system: Tuned, packs: Array) -> Sample:
     def evaluated(terms: list[Term], start: Array = packs) -> Array:
         work = start.copy()
@@ -54,8 +80,12 @@ def sample(system: Tuned, packs: Array) -> Sample:
         up, down = (evaluated(end.trial_terms() + end.phase_terms()) for end in ends)
         slopes.append(np.array(difference(up, down)) / (2 * step))
 
+    core = evaluated(system.inner.core_terms())
+    here = evaluated(system.factor_terms(), core)
+    if system.first_factor > len(system.names):
+        slopes += list(_linear_slopes(system.inner, core, here).swapaxes(0, 1))
+
     # J is linear and E_L quadratic in a coefficient, so a central difference of any size is exact.
-    here = evaluated(system.trial_terms())
     for factor in system.start.factors():
         for unit in np.eye(len(factor.free)):
             up, down = (evaluated([factor.bare_term(sign * unit)], here) for sign in (1, -1))

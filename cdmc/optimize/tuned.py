@@ -11,20 +11,24 @@ from cdmc.systems.base import System
 
 
 class Tuned(System):
-    """The vector holds the named arguments, and then the free coefficients of each factor."""
+    """The vector holds the named arguments, the system's own parameters, and each factor's."""
 
     def __init__(self, start: System, names: Sequence[str], vector: Array | None = None) -> None:
         self.start, self.names = start, list(names)
-        factors = start.factors()
-        self.bounded = np.concatenate([np.zeros(len(names), bool), *(f.bounded for f in factors)])
+        head = [*(start.values[name] for name in names), *start.own_parameters]
+        self.first_factor = len(head)
+        self.bounded = np.concatenate(
+            [np.zeros(len(head), bool), *(f.bounded for f in start.factors())]
+        )
         if vector is None:
-            vector = np.zeros(len(self.bounded))
-            vector[: len(names)] = [start.values[name] for name in names]
+            vector = np.concatenate([head, np.zeros(len(self.bounded) - len(head))])
         self.vector = np.array(vector[: len(self.bounded)])
         self.inner = start.with_arguments(dict(zip(names, self.vector.tolist(), strict=False)))
+        self.inner = self.inner.with_own_parameters(self.vector[len(names) : len(head)])
 
     name = property(lambda self: self.start.name)
     particles = property(lambda self: self.start.particles)
+    ups = property(lambda self: self.start.ups)
     values = property(lambda self: self.start.values)
     facts = property(lambda self: self.start.facts_for(tuned=True))
     rate = property(lambda self: self.start.rate)
@@ -56,7 +60,7 @@ class Tuned(System):
 
     def factor_terms(self, guide: bool = False) -> list[Term]:
         """A factor that is 1 is left out, so an exact function keeps its exact energy."""
-        terms, at = [], len(self.names)
+        terms, at = [], self.first_factor
         for factor in self.start.factors(guide):
             coefficients = self.vector[at : (at := at + len(factor.free))]
             if coefficients.any() or factor.has_fixed_part:

@@ -32,8 +32,8 @@ def lineage_in(run: Run, state: Arrays) -> Lineage:
         "ancestors": np.zeros((walkers, generations), np.int32),
         "batching": Batching.holding(size=1),
         "weights": np.zeros((batches, 1)),
-        "radial": np.zeros((batches, run.bins)),
-        "pair": np.zeros((batches, 2 * run.bins * (particles > 1))),
+        "radial": np.zeros((batches, 2 * run.bins)),
+        "pair": np.zeros((batches, 4 * run.bins * (particles > 1))),
     }
     return Lineage(
         spacing=run.combs_per_generation,
@@ -67,7 +67,11 @@ def pure_histograms(run: Run, state: Arrays) -> Arrays:
         return {}
     weight, particles = state["pure_weights"], run.system.particles
     norm = np.where(weight == 0, 1, weight) * run.settings.bin_width * particles
-    result = {"pure_batch_weight": weight[:, 0], "pure_radial_density": state["pure_radial"] / norm}
+    up, down = np.hsplit(state["pure_radial"] / norm, 2)
+    result = {"pure_batch_weight": weight[:, 0], "pure_radial_density": up + down}
     if particles > 1:
-        result["pure_pair_density"] = state["pure_pair"] / (norm * (particles - 1) / 2)
+        like, unlike = np.hsplit(state["pure_pair"] / (norm * (particles - 1) / 2), 2)
+        result["pure_pair_density"] = like + unlike
+        if run.system.facts.ups is not None:
+            result |= {"pure_radial_density_down": down, "pure_pair_density_unlike": unlike}
     return result

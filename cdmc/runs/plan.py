@@ -141,6 +141,7 @@ class Run:
         return Plan.holding(
             key=self.key,
             particles=system.particles,
+            ups=system.ups,
             walkers=settings.walkers,
             weighted=settings.method != "vmc",
             steps_per_block=settings.steps_per_block,

@@ -9,7 +9,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.facts import Facts
+from cdmc.facts import Facts, Search
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.terms import Term
 from cdmc.parameters import Checked
@@ -67,6 +67,11 @@ class System(ABC):
     @abstractmethod
     def rate(self) -> float:
         """The inverse of the system's natural time, which is also its natural energy."""
+
+    @property
+    def ups(self) -> int:
+        """The particles of the first kind. Pure histograms keep the others apart."""
+        return self.particles
 
     @property
     def omega(self) -> float:
@@ -144,6 +149,18 @@ class System(ABC):
             if factor.has_fixed_part
         ]
 
+    @property
+    def own_parameters(self) -> Array:
+        """The c_k, if the core is a sum Σ c_k Φ_k of eigenstates of the free particles."""
+        return np.zeros(0)
+
+    def with_own_parameters(self, vector: Array) -> "System":
+        return self
+
+    def own_shares(self, packs: Array) -> tuple[Array, Array]:
+        """Each Φ_k over the sum, at each walker; and each Φ_k's energy, up to a constant."""
+        return np.zeros((0, packs[:, 0].size)), np.zeros(0)
+
     def far_places(self) -> Array | None:
         """Places x + iy, over (particle, case), where any bound state has died away."""
         return None
@@ -174,11 +191,26 @@ class Builtin(Checked, System):
     name: ClassVar[str]
     always_dimensions: ClassVar[tuple[str, ...]] = ()  # of a store, even with a single value
     spellings: ClassVar[Mapping[str, str]] = {}  # other names of its keys
+    searched_keys: ClassVar[
+        tuple[str, ...]
+    ] = ()  # those that `search` finds if a spec leaves them out
+    takes_material: ClassVar[bool] = False
     example: ClassVar[Mapping[str, Any]] = {}  # the grid that `cdmc init` writes
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             Builtin.by_name[cls.name] = cls
+
+    @classmethod
+    def search(
+        cls, values: Mapping[str, Any], given: Mapping[str, Any], zeeman: float
+    ) -> dict[tuple[float, ...], Search]:
+        """The values of `searched_keys` that could give the ground state.
+
+        `given` has the choices for those that the spec lists, and `zeeman` is for a unit of spin
+        and of field. The result is never empty: a state that cannot exist says why when it is made.
+        """
+        return {}
 
     @property
     def values(self) -> dict[str, float]:

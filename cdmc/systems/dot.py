@@ -27,6 +27,7 @@ class Dot(Vortices):
     """Bosons (m = 0), a filled Landau level (1), Laughlin's state (3) or anyons (a fraction)."""
 
     name: ClassVar[str] = "dot"
+    takes_material: ClassVar[bool] = True
 
     particles: int = parameter(2, "number of particles", whole=True, least=2, most=200)
     coulomb: float = parameter(0.0, "strength of the repulsion 2·coulomb/r")

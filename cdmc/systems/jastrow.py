@@ -110,7 +110,7 @@ def _function(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, L
 
 
 @inlined
-def _push(pack: Pack, particle: int, jx: Lanes, jy: Lanes, field: float) -> tuple[Lanes, Lanes]:
+def push(pack: Pack, particle: int, jx: Lanes, jy: Lanes, field: float) -> tuple[Lanes, Lanes]:
     """Add j to a particle's Re ∇L. Returns what that takes from the two parts of E_L."""
     at, (x, y) = rows_of(particle), place_of(pack, particle)
     vx, vy = pack[at + VX], pack[at + VY]
@@ -123,7 +123,7 @@ def _over_particles(pack: Pack, particles: int, p: Parameters) -> None:
     for i in range(particles):
         x, y = place_of(pack, i)
         f, jx, jy, laplacian = _function(x - p[CENTRE_X], y - p[CENTRE_Y], p)
-        real, imag = _push(pack, i, jx, jy, p[FIELD])
+        real, imag = push(pack, i, jx, jy, p[FIELD])
         pack[LOG] += f
         pack[ENERGY] -= real + laplacian
         pack[ENERGY_IMAG] -= imag
@@ -136,11 +136,11 @@ def _over_pairs(pack: Pack, particles: int, p: Parameters) -> None:
         for j in range(i):
             other = place_of(pack, j)
             f, jx, jy, laplacian = _function(x - other[0], y - other[1], p)
-            real, imag = _push(pack, j, -jx, -jy, p[FIELD])
+            real, imag = push(pack, j, -jx, -jy, p[FIELD])
             sum_x, sum_y = sum_x + jx, sum_y + jy
             pack[LOG] += f
             pack[ENERGY] -= fma(laplacian, 2.0, real)
             pack[ENERGY_IMAG] -= imag
-        real, imag = _push(pack, i, sum_x, sum_y, p[FIELD])
+        real, imag = push(pack, i, sum_x, sum_y, p[FIELD])
         pack[ENERGY] -= real
         pack[ENERGY_IMAG] -= imag

@@ -117,6 +117,14 @@ class Planar(Builtin):
             self.check_single_valued()
         super().check(release)
 
+    def under_custom_functions(self, replaces_trial: bool) -> "Planar":
+        """What they go on top of."""
+        return self
+
+    def pair_factor(self, guide: bool) -> Factor | None:
+        """If the system has one of its own, in the place of the usual one."""
+        return None
+
     def check_single_valued(self) -> None:
         """Raise an InputError if the trial function's phase is not."""
 

@@ -7,12 +7,13 @@ import xarray as xr
 from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
-from workflow.analysis import density, hall
+from workflow.analysis import density, ground, hall
 from workflow.analysis.points import Points
-from workflow.analysis.results import WARMUP, analyse, at_zero, in_units, observed
+from workflow.analysis.results import WARMUP, analyse, at_zero, observed
 from workflow.analysis.runs import ESTIMATORS, reblocking_curves
 from workflow.analysis.selection import Selection
 from workflow.analysis.summary import summarise
+from workflow.analysis.units import in_units
 
 
 @xr.register_dataset_accessor("cdmc")
@@ -20,7 +21,7 @@ class Analysis:
     """The keywords are the same everywhere.
 
     estimator: "complex" (equation 23) or "fixed_phase".
-    units: "natural" (ħω_H/2) or "hartree".
+    units: "natural" (ħω_H/2) or "hartree"; with a material, "meV".
     fit: "auto", "linear" or "quadratic".
     warmup: blocks to leave out, in place of the spec's. More go if a transient is detected.
     """
@@ -47,7 +48,7 @@ class Analysis:
         result.autocorrelation_time.attrs["units"] = (
             TIME if np.all(points.time_unit == 1) else "1/Omega"
         )
-        return in_units(result, units)
+        return in_units(result, points.selection, units)
 
     def extrapolate(
         self,
@@ -58,7 +59,8 @@ class Analysis:
         warmup: int | None = None,
     ) -> xr.Dataset:
         """The energy at τ → 0, with its fit and its flags, and the released energy if any."""
-        return in_units(at_zero(analyse(self._ds, estimator, fit, warmup)), units)
+        points = analyse(self._ds, estimator, fit, warmup)
+        return in_units(at_zero(points), points.selection, units)
 
     def table(
         self,
@@ -78,7 +80,7 @@ class Analysis:
         curves = reblocking_curves(selection, estimator, WARMUP.check("warmup", warmup))
         result = selection.labelled(curves._asdict(), "tau", "replica", "block_size")
         sizes = 2 ** np.arange(result.sizes["block_size"])
-        return in_units(result.assign_coords(block_size=sizes), "natural")
+        return in_units(result.assign_coords(block_size=sizes), selection, "natural")
 
     def release(
         self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None
@@ -89,14 +91,14 @@ class Analysis:
             raise InputError("This sweep had no release. Set release_time, in a new store.")
         names = ("energy", "error", "mean_phase", "usable")
         curves = {name: getattr(points.release, name) for name in names}
-        return in_units(points.selection.labelled(curves, "release"), units)
+        return in_units(points.selection.labelled(curves, "release"), points.selection, units)
 
     def observables(self, *, units: str = "natural", warmup: int | None = None) -> xr.Dataset:
         """The pure estimates at τ → 0, each with its `_error`, and the points' flags."""
         points = analyse(self._ds, warmup=warmup)
         if points.observables is None:
             raise InputError("This sweep has no pure estimates. Set pure_time, in a new store.")
-        return in_units(at_zero(points)[[*observed(points), "flags"]], units)
+        return in_units(at_zero(points)[[*observed(points), "flags"]], points.selection, units)
 
     def gap(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
         """On the sphere: the charge gap and the exciton gap in e²/εℓ, with errors and flags."""
@@ -105,6 +107,12 @@ class Analysis:
     def bulk(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
         """On the sphere: the energy per particle, and any gaps, at 1/N → 0."""
         return hall.bulk(analyse(self._ds, fit=fit, warmup=warmup))
+
+    def ground_state(
+        self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None
+    ) -> xr.Dataset:
+        """A dot's lowest state (L, S) with the Zeeman term, the next, and addition energies."""
+        return ground.ground_state(analyse(self._ds, fit=fit, warmup=warmup), units)
 
     def density(self) -> xr.Dataset:
         """The mixed radial density, and |Ψ| from it; with `pure_time`, n(r) and g(r) at τ → 0."""

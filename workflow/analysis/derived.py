@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workflow.analysis import hall
+from workflow.analysis import ground, hall
 from workflow.analysis.flags import FLAGS
 from workflow.analysis.points import Points
 from workflow.analysis.results import analyse
 from workflow.analysis.summary import Listing, plain
+from workflow.analysis.units import COULOMB_UNIT, Units
 
 
 @dataclass
@@ -44,7 +45,11 @@ def _listed(
                 | {"flags": result.flag.values[flags].tolist(), "system": records[0].system}
                 | about
             )
-    remedies = {name: flag.remedy for name, flag in FLAGS.items()} | {"few_sizes": hall.FEW_SIZES}
+    remedies = (
+        {name: flag.remedy for name, flag in FLAGS.items()}
+        | {"few_sizes": hall.FEW_SIZES}
+        | ground.REMEDIES
+    )
     varying = [key for key in labels if len({repr(row[key]) for row in rows}) > 1]
     return Derived(rows, labels, varying, remedies, quantities, note)
 
@@ -58,7 +63,7 @@ def gaps(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
     result = hall.gaps(points)
     note = "Gaps in e²/εℓ. They are differences of upper bounds, and not bounds themselves."
     return _listed(
-        points, result, _with_errors(result), note, units=hall.COULOMB_UNIT, upper_bound=False
+        points, result, _with_errors(result), note, units=COULOMB_UNIT, upper_bound=False
     )
 
 
@@ -66,9 +71,44 @@ def bulk(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
     points = analyse(ds, **options)
     result = hall.bulk(points)
     note = "In e²/εℓ, from lines in 1/N. The energy is that of a fixed phase: an upper bound."
-    return _listed(
-        points, result, _with_errors(result), note, units=hall.COULOMB_UNIT, upper_bound=True
+    return _listed(points, result, _with_errors(result), note, units=COULOMB_UNIT, upper_bound=True)
+
+
+def ground_states(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
+    points = analyse(ds, **options)
+    result, scale = ground.ground_state(points, units), Units.of(points.selection, units)
+    stated = [point for point in points.selection.points if point]
+    keys = next(point.facts.states for point in stated if point.facts.states)
+    quantities: dict[str, str | None] = {}
+    for prefix in ("", "next_"):
+        quantities |= {prefix + key: None for key in keys} | {f"{prefix}energy": f"{prefix}error"}
+    quantities |= _with_errors(result)
+    zeeman = (
+        "with the Zeeman term"
+        if stated[0].material
+        else "with no Zeeman term, which needs a material"
     )
+    notes = [f"Energies in {scale.label}, {zeeman}. Each is an upper bound."]
+    if searches := [point.facts.search for point in stated if point.facts.search]:
+        notes.append(
+            f"The search compared up to {max(s.states for s in searches)} states a dot, to "
+            f"|L| = {max(s.reach for s in searches)}."
+        )
+    notes += dict.fromkeys(remark for point in stated for remark in point.facts.remarks)
+    listing = _listed(
+        points, result, quantities, " ".join(notes), units=scale.name, upper_bound=True
+    )
+    for record in listing.records:
+        record |= {
+            key: round(record[key])
+            for key in (keys[0], f"next_{keys[0]}")
+            if record[key] is not None
+        }
+    return listing
 
 
-VIEWS: dict[str, Callable[..., Derived]] = {"gap": gaps, "bulk": bulk}
+VIEWS: dict[str, Callable[..., Derived]] = {
+    "gap": gaps,
+    "bulk": bulk,
+    "ground-state": ground_states,
+}

@@ -7,8 +7,9 @@ from cdmc.errors import InputError
 from workflow.analysis.fit import polynomial
 from workflow.analysis.points import Points
 from workflow.analysis.replicas import KNOWN_EXACTLY
-from workflow.analysis.results import COULOMB_UNIT, at_zero
+from workflow.analysis.results import at_zero
 from workflow.analysis.runs import Estimate
+from workflow.analysis.units import COULOMB_UNIT
 
 SIZE = "particles"
 FEW_SIZES = "A line in 1/N through fewer than three sizes cannot be checked. Add sizes."

@@ -8,6 +8,7 @@ from cdmc.arrays import Array
 from cdmc.statistics import ROUNDING
 from workflow.analysis import pure, replicas
 from workflow.analysis.fit import Fit, pick, polynomial, through, up_to
+from workflow.analysis.profiles import profiles
 from workflow.analysis.release import Curves, release_curves
 from workflow.analysis.runs import Estimate, run_statistics
 from workflow.analysis.selection import Selection
@@ -150,7 +151,7 @@ class Points:
     def profiles(self) -> dict[str, Estimate]:
         if not self.selection.setting("pure_time").any():
             return {}
-        return pure.profiles(self.selection, self.runs, self._observed_at_zero)
+        return profiles(self.selection, self.runs, self._observed_at_zero)
 
     @np.errstate(all="ignore")
     def _observed_at_zero(self, runs: Estimate, length: Array) -> Estimate:

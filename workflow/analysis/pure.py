@@ -1,4 +1,4 @@
-"""Pure estimates at τ → 0: the parts of the energy, a system's other observables, and densities."""
+"""Pure estimates at τ → 0: the parts of the energy, and a system's other observables."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,16 +7,14 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.runs.settings import BATCHES, LAGS
+from cdmc.runs.settings import LAGS
 from cdmc.statistics import weighted_mean
-from workflow.analysis import replicas, surface
-from workflow.analysis.density import bin_width
+from workflow.analysis import replicas
 from workflow.analysis.masks import HEAL, require
 from workflow.analysis.runs import Estimate, Runs, counted, over_slabs
 from workflow.analysis.selection import Selection, Slab
 
 ENERGY_PARTS = ("potential_energy", "interaction_energy")
-_FAINT = 1e-3  # of its peak: where independent pairs are rarer, g(r) is not given
 
 ToZero = Callable[[Estimate, Array], Estimate]  # from the runs' estimates and their lengths
 
@@ -121,82 +119,3 @@ def _per_run(slab: Slab, names: list[str], wanted: Array, start: Array, count: A
         ancestors=weighted_mean(ancestors, measured * 1.0, count)[0],
         samples=measured.sum(axis=1),
     )
-
-
-class _Profiles(NamedTuple):
-    number_density: Estimate
-    pair_correlation: Estimate
-
-
-@np.errstate(all="ignore")
-def profiles(selection: Selection, runs: Runs, to_zero: ToZero) -> dict[str, Estimate]:
-    """n(r) over (point, r), and g(r) over (point, r_pair) if there are pairs."""
-    width, bins = bin_width(selection, "pure_radial_density"), selection.ds.sizes["r"]
-    particles, curvature = (
-        selection.fact(name)[:, None, None] + 0 * runs.count for name in ("particles", "curvature")
-    )
-    use = (runs.count > 0) & (selection.setting("pure_time") > 0)
-    if has_pairs := bool(np.any(use & (particles > 1))):
-        bin_width(selection, "pure_pair_density")
-    if selection.ds.sizes["pure_batch"] != BATCHES or (
-        has_pairs and selection.ds.sizes["r_pair"] != 2 * bins
-    ):
-        raise InputError(
-            "The pure histograms are not whole. Analyse first, and select from the result."
-        )
-
-    def measure(slab: Slab) -> _Profiles:
-        shapes = [surface.modes(float(k), width, bins) for k in slab.take(curvature)]
-        density, pairs = _per_run_profiles(slab, slab.take(use), shapes, width, has_pairs)
-        scale = slab.take(particles)[:, None] / np.array([shape.areas[:bins] for shape in shapes])
-        scale = np.where(np.isfinite(scale), scale, np.nan)
-        return _Profiles(
-            Estimate(density.value * scale, density.error * scale, density.freedom), pairs
-        )
-
-    each = over_slabs(selection, measure, 1 + 30 * BATCHES * bins // len(selection.blocks))
-    length = (selection.stored - selection.setting("warmup")) * selection.setting("block_time")
-    length = np.where(use & np.isfinite(each.number_density.error[..., 0]), length, 0)
-    found = {name: to_zero(estimate, length) for name, estimate in each._asdict().items()}
-    return found if has_pairs else {"number_density": found["number_density"]}
-
-
-def _per_run_profiles(
-    slab: Slab, use: Array, shapes: list[surface.Modes], width: float, has_pairs: bool
-) -> tuple[Estimate, Estimate]:
-    """The probability of each ring, and the pair correlation."""
-    weight = slab.read("pure_batch_weight")
-    count = use * np.sum(weight > 0, axis=1)
-
-    def averaged(name: str) -> tuple[Array, Array]:
-        """Over (run, bin), and its residuals over (run, bin, batch)."""
-        values = slab.read(name).mT * np.float64(width)
-        whole = np.isfinite(weight).all(axis=1) & (
-            (np.nansum(values, axis=1) > 0) == (weight > 0)
-        ).all(axis=1)
-        if np.any(use & ~whole):
-            raise InputError(f"`{name}` or its weights are masked or missing for some runs. {HEAL}")
-        bins, rows = values.shape[1], np.nan_to_num(values).reshape(-1, BATCHES)
-        mean, residuals = weighted_mean(rows, weight.repeat(bins, axis=0), count.repeat(bins))
-        return mean.reshape(-1, bins), residuals.reshape(values.shape)
-
-    def estimate(mean: Array, residuals: Array) -> Estimate:
-        flat = Estimate.of(
-            mean.ravel(), residuals.reshape(-1, BATCHES), count.repeat(mean.shape[1])
-        )
-        return Estimate(*(part.reshape(mean.shape) for part in flat))
-
-    rings, ring_residuals = averaged("pure_radial_density")
-    density = estimate(rings, ring_residuals)
-    if not has_pairs:
-        return density, density
-    pairs, residuals = averaged("pure_pair_density")
-    for k, shape in enumerate(shapes):
-        means = shape.of_density(rings[k])
-        apart = shape.distances(means, means)
-        crowding = np.nan_to_num(apart / shape.areas, posinf=0)
-        apart[crowding < _FAINT * crowding.max()] = np.nan
-        wobble = 2 * shape.distances(means, shape.of_density(ring_residuals[k].T)).T
-        pairs[k] /= apart
-        residuals[k] = (residuals[k] - pairs[k][:, None] * wobble) / apart[:, None]
-    return density, estimate(pairs, residuals)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cdmc.arrays import Array
-from cdmc.parameters import ENERGY, Parameter, choose
+from cdmc.parameters import Parameter, choose
 from workflow.analysis import flags
 from workflow.analysis.evidence import Evidence
 from workflow.analysis.fit import ORDER_NAMES
@@ -14,10 +14,7 @@ from workflow.analysis.points import Points
 from workflow.analysis.runs import ESTIMATORS
 from workflow.analysis.selection import Selection
 
-UNITS = {"natural": (1.0, ENERGY), "hartree": (0.5, "effective Hartree")}
 FITS = {"auto": None, "linear": 1, "quadratic": 2}
-COULOMB_UNIT = "e^2/(epsilon*l)"
-_IN_ENERGY_UNITS = ("error", "released_error", "slope", "curvature")
 WARMUP = Parameter(None, "blocks left out", whole=True, least=0, most=10**7, optional=True)
 
 
@@ -26,19 +23,6 @@ def analyse(
 ) -> Points:
     estimator, order = choose("estimator", estimator, ESTIMATORS), FITS[choose("fit", fit, FITS)]
     return Points(Selection(ds), estimator, WARMUP.check("warmup", warmup), order)
-
-
-def in_units(result: xr.Dataset, units: str) -> xr.Dataset:
-    factor, label = UNITS[choose("units", units, UNITS)]
-    for name in map(str, result.data_vars):
-        is_energy = "energy" in name or name.startswith(_IN_ENERGY_UNITS)
-        if "per_particle" in name:
-            result[name].attrs["units"] = COULOMB_UNIT
-        elif is_energy and not name.startswith("optimized"):
-            result[name] = result[name].dims, factor * result[name].values, {"units": label}
-    if "covariance" in result:
-        result["covariance"] = factor**2 * result.covariance.variable
-    return result
 
 
 def observed(points: Points) -> dict[str, Array]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cdmc.parameters import choose
 from workflow.analysis.flags import FAINT_STATE, FLAGS
-from workflow.analysis.results import UNITS, analyse, at_zero, in_units, observed, per_particle
+from workflow.analysis.results import analyse, at_zero, observed, per_particle
+from workflow.analysis.units import Units, in_units
 
 Row = dict[str, Any]
 
@@ -56,13 +56,15 @@ class Summary(Listing):
     bounds: list[bool]  # for each record, whether its energy is only an upper bound
     untuned: int  # points whose optimisation kept the starting function
     observables: list[str]
+    remarks: list[str]
     units: str
 
 
 def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary:
     """Cells that are masked, or that no spec listed, are left out. A point is there once."""
-    units, points = choose("units", units, UNITS), analyse(ds, **options)
-    selection, result = points.selection, in_units(at_zero(points), units)
+    points = analyse(ds, **options)
+    selection, scale = points.selection, Units.of(points.selection, units)
+    result = in_units(at_zero(points), selection, units)
     sizes = {dim: selection.sizes[dim] for dim in selection.point_dims}
 
     def column(name: str) -> list[Any]:
@@ -91,12 +93,19 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         method = point.settings["method"]
         about = {"system": point.system, "method": method, "seed": seeds if seeds[1:] else seeds[0]}
         labels = point.labels | {n: v[k] for n, v in own.items() if n not in point.labels | about}
-        record: Row = labels | {name: plain(values[k]) for name, values in columns.items()}
+        labels |= {key: value for key, value in point.facts.details.items() if key in labels}
+        record: Row = (
+            labels
+            | point.facts.details
+            | {name: plain(values[k]) for name, values in columns.items()}
+        )
         record["flags"] = names[raised[k]].tolist()
-        record |= _target(ds, point.labels, record["error"], UNITS[units][0])
+        record |= _target(ds, point.labels, record["error"], scale.factor[k])
         bounds.append(method == "vmc" or not point.facts.exact_phase)
         # A custom argument that is called upper_bound keeps its key.
-        about |= {"units": units} | ({} if "upper_bound" in labels else {"upper_bound": bounds[-1]})
+        about |= {"units": scale.name} | (
+            {} if "upper_bound" in labels else {"upper_bound": bounds[-1]}
+        )
         records.append(record | about)
         places.append(
             dict(zip(sizes, map(int, np.unravel_index(k, [*sizes.values()])), strict=True))
@@ -114,7 +123,8 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         bounds=bounds,
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         observables=[*observed(points)][::2],
-        units=UNITS[units][1],
+        remarks=[*dict.fromkeys(r for p in selection.points if p for r in p.facts.remarks)],
+        units=scale.label,
         remedies=remedies,
     )
 
@@ -130,8 +140,8 @@ def _target(ds: xr.Dataset, labels: Row, error: float | None, factor: float) -> 
     spec = json.loads(spec) if isinstance(spec, str) else spec
     if not (target := spec.get("run", {}).get("target_error")):
         return {}
-    listed = all(value in spec["grid"].get(key, ()) for key, value in labels.items())
-    return {"target_met": error is not None and error <= factor * target if listed else None}
+    listed = all(value in spec["grid"].get(key, [value]) for key, value in labels.items())
+    return {"target_met": error is not None and error <= float(factor * target) if listed else None}
 
 
 def plain(value: Any) -> Any:

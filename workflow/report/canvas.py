@@ -1,7 +1,7 @@
 """What all figures share."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from workflow.analysis.selection import Selection
+from workflow.analysis.units import Units
 from workflow.report.table import shown_as
 
-ENERGY_LABEL, LENGTH_UNIT = r"$E$ ($\hbar\omega_H/2$)", "($a_H$)"
+LENGTH_UNIT = "($a_H$)"
+_ENERGY_UNITS = {"natural": r"($\hbar\omega_H/2$)", "hartree": "(Ha*)", "meV": "(meV)"}
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "tau": "τ", "omega0": "ω₀"}
@@ -25,10 +27,34 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def canvas(title: str, columns: int = 1, width: float = 4.8) -> tuple[Figure, Any]:
-    figure = _Figure(figsize=(width, 3.5), layout="constrained")
+class Scales(NamedTuple):
+    """The factors on a figure's energies and lengths. With meV, lengths are in nm."""
+
+    energy: float
+    energy_unit: str
+    length: float
+    length_unit: str
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, units: str) -> "Scales":
+        chosen = Units.of(selection := Selection(ds), units)
+        if chosen.name != "meV":
+            return cls(float(chosen.factor[0]), _ENERGY_UNITS[chosen.name], 1.0, LENGTH_UNIT)
+        materials = {point.material for point in selection.points if point and point.material}
+        if len(materials) != 1:
+            raise InputError("A figure in meV needs the runs of one material. Select them first.")
+        material = materials.pop()
+        return cls(material.hartree / 2, _ENERGY_UNITS[chosen.name], material.bohr, "(nm)")
+
+    @property
+    def energy_label(self) -> str:
+        return f"$E$ {self.energy_unit}"
+
+
+def canvas(title: str, columns: int = 1, width: float = 4.8, rows: int = 1) -> tuple[Figure, Any]:
+    figure = _Figure(figsize=(width, 1.3 + 2.2 * rows), layout="constrained")
     figure.suptitle(title, fontsize=11, parse_math=False)
-    return figure, figure.subplots(1, columns)
+    return figure, figure.subplots(rows, columns, sharex="col")
 
 
 def symbol(name: object) -> str:

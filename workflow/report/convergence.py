@@ -11,7 +11,7 @@ from cdmc.statistics import with_error
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.selection import Selection
 from workflow.analysis.tuning import read_tuning
-from workflow.report.canvas import ENERGY_LABEL, EXACT, canvas, legend, one_point, time_unit
+from workflow.report.canvas import EXACT, Scales, canvas, legend, one_point, time_unit
 
 _MOST_REPLICAS = 3
 
@@ -21,11 +21,11 @@ def _mark_exact(axes: Any, point: xr.Dataset) -> None:
         axes.axhline(exact, label="exact, undeformed", **EXACT)
 
 
-def traces(ds: xr.Dataset) -> Figure:
+def traces(ds: xr.Dataset, units: str = "natural") -> Figure:
     """The real part of each block's energy, with the warm-up shaded."""
     ds = one_point(ds)
     figure, axes = canvas("Block energies")
-    energy = Selection(ds).read("energy")[0].real
+    energy = Selection(ds).read("energy")[0].real * Scales.of(ds, units).energy
     for k, tau in enumerate(ds.tau.values):
         lines = axes.plot(
             ds.block, energy[k, :_MOST_REPLICAS].T, color=f"C{k}", linewidth=0.8, alpha=0.8
@@ -33,34 +33,41 @@ def traces(ds: xr.Dataset) -> Figure:
         lines[0].set_label(f"τ = {tau:g}")
     if (warmup := int(Analysis(ds).energy().warmup.max())) > ds.block[0]:
         axes.axvspan(ds.block[0] - 0.5, warmup - 0.5, color="0.9", zorder=0, label="warm-up")
-    axes.set(xlabel="block", ylabel=ENERGY_LABEL)
+    axes.set(xlabel="block", ylabel=Scales.of(ds, units).energy_label)
     legend(axes)
     return figure
 
 
-def reblocking(ds: xr.Dataset) -> Figure:
+def reblocking(ds: xr.Dataset, units: str = "natural") -> Figure:
     """The error against the reblocking size, for the first replica. It should level off."""
     curves = Analysis(one_point(ds).isel(replica=[0])).reblock().isel(replica=0)
+    scales = Scales.of(ds, units)
     figure, axes = canvas("Reblocking (dotted: the chosen size)")
     for k, tau in enumerate(curves.tau.values):
         curve = curves.isel(tau=k)
         style = {"color": f"C{k}", "marker": "o", "markersize": 3, "capsize": 2}
         axes.errorbar(
-            curve.block_size, curve.error, curve.error_of_error, label=f"τ = {tau:g}", **style
+            curve.block_size,
+            scales.energy * curve.error,
+            scales.energy * curve.error_of_error,
+            label=f"τ = {tau:g}",
+            **style,
         )
         axes.axvline(int(curve.chosen_size) * 1.03**k, color=f"C{k}", linestyle=":")
     axes.set_xscale("log", base=2)
-    axes.set(xlabel="blocks averaged together", ylabel="standard error of $E$")
+    axes.set(xlabel="blocks averaged together", ylabel=f"standard error of {scales.energy_label}")
     axes.set_ylim(bottom=0)
     legend(axes)
     return figure
 
 
-def extrapolation(ds: xr.Dataset, **options: Any) -> Figure:
+def extrapolation(ds: xr.Dataset, units: str = "natural", **options: Any) -> Figure:
     """E against τ, with the fit and its 1σ band. Takes `estimator` and `warmup`, and `fit`."""
     analysis = Analysis(one_point(ds))
-    point = analysis.extrapolate(**options)
-    data = analysis.energy(**{key: value for key, value in options.items() if key != "fit"})
+    point = analysis.extrapolate(units=units, **options)
+    data = analysis.energy(
+        units=units, **{key: value for key, value in options.items() if key != "fit"}
+    )
     figure, axes = canvas("Time-step extrapolation")
     axes.errorbar(data.tau, data.energy, data.error, fmt="o", capsize=3, label="measured")
     if point.fit != "none":
@@ -77,12 +84,12 @@ def extrapolation(ds: xr.Dataset, **options: Any) -> Figure:
         2 * low - high < point.exact_energy < 2 * high - low
     ):  # further off, it would flatten the fit
         _mark_exact(axes, point)
-    axes.set(xlabel=f"τ {time_unit(ds)}", ylabel=ENERGY_LABEL if "units" not in options else "$E$")
+    axes.set(xlabel=f"τ {time_unit(ds)}", ylabel=Scales.of(ds, units).energy_label)
     legend(axes)
     return figure
 
 
-def optimization(ds: xr.Dataset) -> Figure:
+def optimization(ds: xr.Dataset, units: str = "natural") -> Figure:
     """The trial function's own energy and the spread of E_L, in each iteration of `optimize`."""
     tuning = read_tuning(Selection(one_point(ds)))
     if tuning is None:
@@ -93,13 +100,17 @@ def optimization(ds: xr.Dataset) -> Figure:
         tuning.variance[0],
         tuning.chosen[0],
     )
-    steps = np.arange(len(energy))
+    steps, factor = np.arange(len(energy)), Scales.of(ds, units).energy
+    energy, error, variance = factor * energy, factor * error, factor**2 * variance
     shown = energy <= energy[0] + 4 * error[0]  # a step that went wrong would flatten the rest
     title = "Optimisation" + ": the starting function was kept" * bool(tuning.gave_up[0])
     figure, (left, right) = canvas(title, columns=2, width=8.0)
     left.errorbar(steps[shown], energy[shown], error[shown], fmt="o-", capsize=2, markersize=4)
     right.semilogy(steps, np.sqrt(np.maximum(variance, 1e-32)), "o-", color="C2", markersize=4)
-    for axes, label in ((left, f"variational {ENERGY_LABEL}"), (right, "spread of $E_L$")):
+    for axes, label in (
+        (left, f"variational {Scales.of(ds, units).energy_label}"),
+        (right, "spread of $E_L$"),
+    ):
         axes.axvline(chosen, label="used by the runs", **EXACT)
         axes.set(xlabel="iteration", ylabel=label)
         axes.locator_params(axis="x", integer=True)
@@ -107,15 +118,15 @@ def optimization(ds: xr.Dataset) -> Figure:
     return figure
 
 
-def release(ds: xr.Dataset) -> Figure:
+def release(ds: xr.Dataset, units: str = "natural") -> Figure:
     """E(t) at τ → 0, up to the last usable time, and the mean phase."""
     analysis = Analysis(one_point(ds))
-    curve = analysis.release()
+    curve = analysis.release(units=units)
     usable = curve.where(curve.usable)
     figure, (energy, phase) = canvas("After the release", columns=2, width=8.0)
     energy.errorbar(curve.release, usable.energy, usable.error, fmt="o-", capsize=3, label="τ→0")
-    _mark_exact(energy, analysis.extrapolate())
-    energy.set(xlabel=f"$t$ {time_unit(ds)}", ylabel=ENERGY_LABEL)
+    _mark_exact(energy, analysis.extrapolate(units=units))
+    energy.set(xlabel=f"$t$ {time_unit(ds)}", ylabel=Scales.of(ds, units).energy_label)
     phase.plot(curve.release, curve.mean_phase, "o:", color="C2", markerfacecolor="white")
     phase.plot(curve.release, usable.mean_phase, "o-", color="C2")
     phase.set(xlabel=f"$t$ {time_unit(ds)}", ylabel="mean phase", ylim=(0, 1.05))

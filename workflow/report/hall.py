@@ -11,15 +11,15 @@ from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.hall import SIZE
 from workflow.analysis.selection import Selection
-from workflow.report.canvas import canvas, legend, symbol
+from workflow.report.canvas import Scales, canvas, legend, symbol
 from workflow.report.table import shown_as
 
 _UNIT = r"($e^2/\epsilon\ell$)"
 
 
-def energy_per_particle(ds: xr.Dataset, x: str | None = None) -> Figure:
+def energy_per_particle(ds: xr.Dataset, x: str | None = None, units: str = "natural") -> Figure:
     """The ground state's, against `x`. For "particles" the axis is 1/N, with the bulk lines."""
-    found = Analysis(ds).extrapolate()
+    found = Analysis(ds).extrapolate(units=units)  # e²/εℓ in any units
     if "energy_per_particle" not in found:
         raise InputError("This system has no energy per particle. Use energy_map.")
     found = found.sel({key: 0 for key in excitations(ds) if key in found.dims and 0 in found[key]})
@@ -28,8 +28,9 @@ def energy_per_particle(ds: xr.Dataset, x: str | None = None) -> Figure:
     )
 
 
-def gap(ds: xr.Dataset, x: str | None = None) -> Figure:
+def gap(ds: xr.Dataset, x: str | None = None, units: str = "natural") -> Figure:
     """The charge gap (circles) and the exciton gap (squares), drawn in the same way."""
+    Scales.of(ds, units)  # for its message; a gap is in e²/εℓ in any units
     styles = {"charge_gap": "o-", "exciton_gap": "s--"}
     return _draw(
         ds, Analysis(ds).gap(), styles, x, "Charge gap (●) and exciton gap (■)", f"gap {_UNIT}"

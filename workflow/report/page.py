@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import resources
 from typing import Any
@@ -14,16 +15,17 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from workflow.analysis import derived
+from workflow.analysis.selection import Selection
 from workflow.analysis.summary import Summary, summarise
-from workflow.report import convergence, hall, maps, profiles, status, table
+from workflow.report import convergence, hall, maps, profiles, states, status, table
 from workflow.report.canvas import swept, symbol
 
 _MOST_OVERVIEWS = 6
 _DPI, _CSS_PIXELS_PER_INCH = 90, 82
 
 
-def render(ds: xr.Dataset, title: str, most_points: int) -> str:
-    summary = summarise(ds)
+def render(ds: xr.Dataset, title: str, most_points: int, units: str) -> str:
+    summary = summarise(ds, units)
     heading, rows = table.cells(summary)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     recorded = ("spec", "versions", "custom_source")
@@ -31,14 +33,14 @@ def render(ds: xr.Dataset, title: str, most_points: int) -> str:
         title=title,
         heading=heading,
         rows=rows,
-        further={"Pure estimates": table.observed_cells(summary)} | _derived_tables(ds),
+        further={"Pure estimates": table.observed_cells(summary)} | _derived_tables(ds, units),
         flagged=sum(bool(record["flags"]) for record in summary.records),
         counts=status.counts(ds),
         failures=status.failures(ds),
         notes=table.notes(summary),
         remedies=table.remedies(summary),
-        overview=[_embedded(figure) for figure in _overview(ds, summary)],
-        details={i: _detail(ds, summary, i) for i in _chosen(summary, most_points)},
+        overview=[_embedded(figure) for figure in _overview(ds, summary, units)],
+        details={i: _detail(ds, summary, i, units) for i in _chosen(summary, most_points)},
         provenance={name: ds.attrs[name] for name in recorded if name in ds.attrs},
     )
 
@@ -57,11 +59,15 @@ def _label(values: dict[str, Any]) -> str:
     return ", ".join(f"{symbol(name)} = {table.shown_as(value)}" for name, value in values.items())
 
 
-def _derived_tables(ds: xr.Dataset) -> dict[str, tuple[list[str], list[list[str]]]]:
+def _derived_tables(ds: xr.Dataset, units: str) -> dict[str, tuple[list[str], list[list[str]]]]:
     tables = {}
-    for title, view in {"Gaps (e²/εℓ)": derived.gaps, "In the bulk (e²/εℓ)": derived.bulk}.items():
+    for title, view in {
+        "Gaps (e²/εℓ)": derived.gaps,
+        "In the bulk (e²/εℓ)": derived.bulk,
+        "Ground states": derived.ground_states,
+    }.items():
         with suppress(InputError):  # this sweep does not have what it needs
-            tables[title] = table.derived_cells(view(ds))
+            tables[title] = table.derived_cells(view(ds, units))
     return tables
 
 
@@ -73,10 +79,29 @@ def _per_particle_overview(ds: xr.Dataset) -> list[Figure]:
     return figures
 
 
-def _overview(ds: xr.Dataset, summary: Summary) -> list[Figure]:
+def _states_overview(ds: xr.Dataset, dims: list[str], units: str) -> list[Figure]:
+    """Along the longest axis, for the first few values of the others."""
+    others, figures = sorted(dims, key=lambda dim: -ds.sizes[dim])[1:], []
+    for index in itertools.islice(
+        np.ndindex(*(ds.sizes[dim] for dim in others)), _MOST_OVERVIEWS * bool(dims)
+    ):
+        fixed = dict(zip(others, index, strict=True))
+        with suppress(InputError):  # no state exists there
+            figures.append(states.ground_state(ds.isel(fixed), units))
+            figures[-1].axes[0].set_title(
+                _label({d: ds[d].values[i] for d, i in fixed.items()}), fontsize=9
+            )
+    return figures
+
+
+def _overview(ds: xr.Dataset, summary: Summary, units: str) -> list[Figure]:
     """The energy over the two longest axes, for the first few values of the others."""
     if any("energy_per_particle" in record for record in summary.records):
         return _per_particle_overview(ds)
+    if facts := next((p.facts for p in Selection(ds).points if p and p.facts.states), None):
+        return _states_overview(
+            ds, [dim for dim in swept(ds) if dim not in (*facts.states, *facts.details)], units
+        )
     dims = sorted(swept(ds), key=lambda dim: -ds.sizes[dim])
     pairs = zip(summary.records, summary.places, strict=True)
     measured = (place for record, place in pairs if record["energy"] is not None and dims)
@@ -84,7 +109,9 @@ def _overview(ds: xr.Dataset, summary: Summary) -> list[Figure]:
     figures = []
     for values in itertools.islice(others, _MOST_OVERVIEWS):
         fixed = dict(zip(dims[2:], values, strict=True))
-        figures.append(maps.energy_map(ds.isel(fixed), *dims[:2]))
+        figures.append(
+            maps.energy_map(ds.isel(fixed), dims[0], dims[1] if dims[1:] else None, units)
+        )
         figures[-1].axes[0].set_title(
             _label({d: ds[d].values[i] for d, i in fixed.items()}), fontsize=9
         )
@@ -106,7 +133,7 @@ def _chosen(summary: Summary, most: int) -> list[int]:
     return sorted(chosen)
 
 
-def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
+def _detail(ds: xr.Dataset, summary: Summary, index: int, units: str) -> dict[str, Any]:
     record = summary.records[index]
     point = ds.isel(summary.places[index]).load()
     draw = [
@@ -114,9 +141,10 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
         convergence.reblocking,
         convergence.extrapolation,
     ]
-    optional = {
+    optional: dict[str, Callable[..., Figure]] = {
         "trial_parameters": convergence.optimization,
         "pure_radial_density": profiles.number_density,
+        "pure_radial_density_down": profiles.spin_density,
         "pure_pair_density": profiles.pair_correlation,
         "density": maps.density,
         "pair_density": maps.pair_density,
@@ -127,5 +155,5 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int) -> dict[str, Any]:
     draw += [function for name, function in optional.items() if name in ds]
     return {
         "title": _label({name: record.get(name) for name in summary.varying or summary.parameters}),
-        "figures": [_embedded(function(point)) for function in draw],
+        "figures": [_embedded(function(point, units)) for function in draw],
     }

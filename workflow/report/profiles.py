@@ -1,5 +1,7 @@
 """The pure densities, as curves with their 1σ bands."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -7,41 +9,70 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.selection import Selection
-from workflow.report.canvas import LENGTH_UNIT, canvas, legend, swept, symbol
+from workflow.report.canvas import Scales, canvas, legend, swept, symbol
 from workflow.report.table import shown_as
 
+_SPIN_STYLES = {"up": "-", "down": "--", "like": "--", "unlike": ":"}
 
-def number_density(ds: xr.Dataset) -> Figure:
+
+def number_density(ds: xr.Dataset, units: str = "natural") -> Figure:
     """n(r) at τ → 0. If one parameter is swept, there is a curve for each of its values."""
-    return _overlay(ds, "number_density", "Number density", "$r$", "$n(r)$ ($1/a_H^2$)")
+    return _overlay(ds, units, ["number_density"], "Number density", "$n(r)$")
 
 
-def pair_correlation(ds: xr.Dataset) -> Figure:
-    """g(r) at τ → 0. If one parameter is swept, there is a curve for each of its values."""
-    return _overlay(ds, "pair_correlation", "Pair correlation", "$r_{ij}$", "$g(r)$")
+def spin_density(ds: xr.Dataset, units: str = "natural") -> Figure:
+    """The densities of spin up and of spin down, as `number_density` draws their sum."""
+    return _overlay(
+        ds, units, ["number_density_up", "number_density_down"], "Spin densities", "$n(r)$"
+    )
 
 
-def _overlay(ds: xr.Dataset, name: str, title: str, across: str, label: str) -> Figure:
+def pair_correlation(ds: xr.Dataset, units: str = "natural") -> Figure:
+    """g(r) at τ → 0, overlaid in the same way. With spin, also for like and for unlike spins."""
+    with_spin = any(point and point.facts.ups is not None for point in Selection(ds).points)
+    names = ["pair_correlation", *["pair_correlation_like", "pair_correlation_unlike"] * with_spin]
+    return _overlay(ds, units, names, "Pair correlation", "$g(r)$")
+
+
+def _overlay(ds: xr.Dataset, units: str, names: list[str], title: str, label: str) -> Figure:
     if len(dims := swept(ds)) > 1:
         example = ", ".join(f"{dim}={shown_as(ds[dim].values[0])}" for dim in dims[1:])
         raise InputError(f"This figure overlays one parameter. Fix the others: ds.sel({example}).")
-    if name not in (curves := Analysis(ds).density()):
-        needs = "pure_time" + " and several particles" * ("pair" in name)
-        raise InputError(f"This sweep has no {name}, which needs {needs}.")
+    pairs, scales = "pair" in names[0], Scales.of(ds, units)
+    if names[0] not in (curves := Analysis(ds).density()):
+        needs = " and several particles" * pairs + " and system = 'slater'" * ("_up" in names[0])
+        raise InputError(f"This sweep has no {names[0]}, which needs pure_time{needs}.")
     flagged = Analysis(ds).extrapolate()["flags"].any("flag").values.ravel()
-    r = curves[curves[name].dims[-1]].values
-    values, errors = (curves[key].values.reshape(-1, len(r)) for key in (name, f"{name}_error"))
+    r, factor = (
+        scales.length * curves[curves[names[0]].dims[-1]].values,
+        1 if pairs else scales.length**-2,
+    )
     figure, axes = canvas(f"{title}, from |Ψ|²")
-    for k, (value, error) in enumerate(zip(values, errors, strict=True)):
-        text = f"{symbol(dims[0])} = {shown_as(ds[dims[0]].values[k])}" if dims else "τ→0"
-        (line,) = axes.plot(r, value, label=text + " (flagged)" * bool(flagged[k]))
-        axes.fill_between(
-            r, value - error, value + error, color=line.get_color(), alpha=0.3, linewidth=0
+    shown = []
+    for k, name in itertools.product(range(len(flagged)), names):
+        value, error = (
+            factor * curves[key].values.reshape(-1, len(r))[k] for key in (name, f"{name}_error")
         )
-    known = np.nan_to_num(values)
+        if np.isnan(value).all():
+            continue
+        kind = name.rpartition("_")[2]
+        words = [f"{symbol(dim)} = {shown_as(ds[dim].values[k])}" for dim in dims] + [kind] * (
+            kind in _SPIN_STYLES
+        )
+        text = (", ".join(words) or "τ→0") + " (flagged)" * bool(flagged[k])
+        axes.plot(r, value, _SPIN_STYLES.get(kind, "-"), color=f"C{k}", label=text)
+        axes.fill_between(r, value - error, value + error, color=f"C{k}", alpha=0.3, linewidth=0)
+        shown.append(np.nan_to_num(value))
+    known = np.max([0 * r, *shown], axis=0)
+    across = "$r_{ij}$" if pairs else "$r$"
     if Selection(ds).fact("curvature").any():
-        across = "arc from the pole" if name == "number_density" else "arc between the two"
-    axes.set(xlabel=f"{across} {LENGTH_UNIT}", ylabel=label, ylim=(0, 1.1 * known.max() or 1))
-    axes.set_xlim(0, r[(known > 1e-3 * known.max()).any(axis=0)].max(initial=r[1]) + r[0])
+        across = "arc between the two" if pairs else "arc from the pole"
+    per_area = "" if pairs else f" (1/{scales.length_unit[1:-1]}²)"
+    axes.set(
+        xlabel=f"{across} {scales.length_unit}",
+        ylabel=label + per_area,
+        ylim=(0, 1.1 * known.max() or 1),
+    )
+    axes.set_xlim(0, r[known > 1e-3 * known.max()].max(initial=r[1]) + r[0])
     legend(axes)
     return figure

@@ -88,7 +88,7 @@ def notes(summary: Summary) -> list[str]:
         lines.append(
             "E/N is the Coulomb energy a particle, with background and density correction."
         )
-    lines += _on_bounds(summary)
+    lines += _on_bounds(summary) + summary.remarks
     if any(record.get("released_energy") is not None for record in records):
         lines.append("A released energy is an upper bound at its time t, and falls as t grows.")
     if summary.observables:

@@ -8,12 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cdmc import materials
 from cdmc.errors import InputError
+from cdmc.materials import Material
 from cdmc.parameters import Parameter, suggestion, to_number
 from cdmc.systems import builtin_systems
 from workflow.spec import keys
 from workflow.spec.axes import axis_values, from_flag
 from workflow.spec.model import Spec
+from workflow.spec.search import with_search
 from workflow.spec.toml import read_toml
 from workflow.store.schema import RESERVED_NAMES
 from workflow.text import plain_key, read_text, refuse_unreadable
@@ -43,7 +46,8 @@ def load_spec(
     custom, folder = (given | typed).get("custom"), Path() if "custom" in typed else folder
     functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
     rules = _with_arguments(keys.grid_rules(system), functions)
-    known = ["system", "custom", *keys.SHARED, *keys.EFFORT, *rules]
+    material, rules = _with_material(system, rules, given | typed)
+    known = ["system", "custom", *["material"] * bool(material), *keys.SHARED, *keys.EFFORT, *rules]
     names = {**keys.SPELLINGS, **builtin_systems()[system].spellings}
     names |= {plain_key(name): name for name in known}
     for key in (given | typed).keys() - names:
@@ -54,6 +58,10 @@ def load_spec(
             raise InputError(f"{name} is given twice, in two spellings. Keep one.")
     values = {"tau": taus} | {names[key]: given[key] for key in [*given, *typed]}
 
+    searched = tuple(
+        key for key in builtin_systems()[system].searched_keys if values.get(key) is None
+    )
+    values |= dict.fromkeys(searched, 0)  # until the search has been made
     for name, rule in rules.items():
         if values.setdefault(name, rule.default) is None:
             raise InputError(f"{name} needs a value. Give it under [grid], or as --{name}.")
@@ -65,9 +73,13 @@ def load_spec(
             {k: v for k, v in values.items() if k not in rules}, keys.shared_rules(system)
         ),
         functions=functions,
+        material=material,
+        searched=searched,
         given=frozenset(names[key] for key in given),
         **_single_values(values, keys.EFFORT),
     )
+    if spec.run_count <= keys.MAX_RUNS:
+        spec = with_search(spec)
     if spec.run_count > keys.MAX_RUNS:
         raise InputError(
             f"The grid has {spec.run_count:,} runs, over the limit of {keys.MAX_RUNS:,}. "
@@ -76,7 +88,7 @@ def load_spec(
     if spec.shared["time_unit"] == "omega":
         spec.rules["tau"] = dataclasses.replace(rules["tau"], units="1/Omega")
     if not spec.largest_runs:
-        raise InputError(spec.obstacles[0])
+        raise InputError(spec.impossible[0])
     if functions and "observable" in functions.functions and not spec.shared["pure_time"]:
         raise InputError("An observable needs pure estimates. Set pure_time, such as to 4.")
     for run in spec.largest_runs:
@@ -108,14 +120,50 @@ def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) ->
 
 
 def _unknown(key: str, system: str, names: Mapping[str, str]) -> str:
-    if key in keys.all_rules():
-        owner = next(other for other in keys.system_rule().choices if key in keys.grid_rules(other))
+    if owner := next((other for other in builtin_systems() if key in keys.grid_rules(other)), None):
         own = ", ".join(keys.grid_rules(system))
         return (
             f"{key} is not a key of system = {system!r}, whose grid has {own}. "
             f"Set system = {owner!r}, or remove it."
         )
     return f"Unknown key {key!r}. {suggestion(key, [*names.values(), 'grid', 'run'])}"
+
+
+def _with_material(
+    system: str, rules: dict[str, Parameter], given: Mapping[str, Any]
+) -> tuple[Material | None, dict[str, Parameter]]:
+    """The rules with tesla and confinement, if given, in the place of the system's keys."""
+    arguments = {plain_key(name) for name in rules}  # a custom argument keeps its meaning
+    used = [
+        key
+        for key in ("material", *materials.STANDS_FOR)
+        if given.get(key) is not None and key not in arguments
+    ]
+    if not used:
+        return None, rules
+    if not builtin_systems()[system].takes_material:
+        able = " or ".join(
+            repr(name) for name, kind in builtin_systems().items() if kind.takes_material
+        )
+        raise InputError(
+            f"{used[0]} is not a key of system = {system!r}. Set system = {able}, or remove it."
+        )
+    if used[0] != "material":
+        raise InputError(
+            f'{used[0]} needs a material. Add material = "GaAs", or its mass, epsilon and g.'
+        )
+    for name in materials.STANDS_FOR.keys() & arguments:
+        raise InputError(
+            f"A custom function takes {name!r}, which a material gives a meaning. Rename it."
+        )
+    renamed = {materials.STANDS_FOR[key]: key for key in used[1:]}
+    for key in renamed.keys() & given.keys():
+        raise InputError(f"{renamed[key]} stands for {key}, and both are given. Keep one.")
+    rules = {
+        renamed.get(key, key): materials.RULES[renamed[key]] if key in renamed else rule
+        for key, rule in rules.items()
+    }
+    return Material.of(given["material"]), rules
 
 
 def _asks_for_pure_estimates(given: Mapping[str, Any]) -> bool:
@@ -164,4 +212,4 @@ def _with_arguments(
             own[name] = Parameter(
                 default, "argument of a custom function", least=-1e300, most=1e300
             )
-    return own | keys.WALK_AXES
+    return own | {name: rules[name] for name in keys.WALK_AXES}

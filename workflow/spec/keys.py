@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cdmc import materials
 from cdmc.parameters import ENERGY, Parameter
 from cdmc.runs.settings import BLOCKS, Settings
 from cdmc.systems import builtin_systems
@@ -12,6 +13,7 @@ DEFAULT_TAUS = (0.04, 0.02, 0.01)
 CUSTOM = Parameter(
     None, "a Python file with potential, interaction, log_trial or observable", optional=True
 )
+MATERIAL = Parameter(None, "GaAs, or mass, epsilon and g: it allows tesla and meV", optional=True)
 
 # Settings that may be swept, and those that all runs of a store share.
 WALK_AXES = {name: Settings.parameters()[name] for name in ("walkers", "tau")}
@@ -41,12 +43,16 @@ def system_rule() -> Parameter:
 
 
 def grid_rules(system: str) -> dict[str, Parameter]:
-    return builtin_systems()[system].parameters() | WALK_AXES
+    return builtin_systems()[system].parameters() | _with_defaults(WALK_AXES, system)
 
 
 def shared_rules(system: str) -> dict[str, Parameter]:
+    return _with_defaults(SHARED, system)
+
+
+def _with_defaults(rules: dict[str, Parameter], system: str) -> dict[str, Parameter]:
     own = builtin_systems()[system].default_settings
-    return SHARED | {key: replace(SHARED[key], default=value) for key, value in own.items()}
+    return {key: replace(rule, default=own.get(key, rule.default)) for key, rule in rules.items()}
 
 
 def all_rules() -> dict[str, Parameter]:
@@ -54,4 +60,5 @@ def all_rules() -> dict[str, Parameter]:
     rules = {"system": system_rule(), "custom": CUSTOM}
     for system in builtin_systems().values():
         rules |= {k: rule for k, rule in system.parameters().items() if k not in rules}
+    rules |= {"material": MATERIAL} | materials.RULES
     return rules | WALK_AXES | SHARED | EFFORT

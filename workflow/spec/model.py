@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from cdmc.arrays import Array
 from cdmc.custom.system import Custom
 from cdmc.errors import Impossible
+from cdmc.facts import Search
+from cdmc.materials import Material
 from cdmc.parameters import Parameter
 from cdmc.runs.plan import Run
 from cdmc.runs.settings import Settings
@@ -22,6 +24,8 @@ from workflow.store.record import OWN_SETTINGS, Record
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
+
+_NOT_PICKED = "The search did not pick it."
 
 
 @dataclass
@@ -37,6 +41,11 @@ class Spec:
     segment_seconds: float
     functions: "Functions | None" = None
     given: frozenset[str] = frozenset()  # the keys that do not stand at their default
+    material: Material | None = None
+    searched: tuple[str, ...] = ()  # the keys that were left for the system to find
+    picks: dict[tuple[float, ...], Search] = field(
+        default_factory=dict
+    )  # and the points that it found
     _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
 
     @property
@@ -58,11 +67,14 @@ class Spec:
     def system_at(self, values: Mapping[str, float]) -> System:
         point = tuple(values[key] for key in self.system_keys)
         if point not in self._systems:
-            own = dict(zip(self.system_keys, point, strict=True))
+            own = self.natural(dict(zip(self.system_keys, point, strict=True)))
             base: Any = self.kind(**{key: own.pop(key) for key in self.kind.parameters()})
             custom = self.functions and Custom._from_functions(base, self.functions, own)
             self._systems[point] = custom or base
         return self._systems[point]
+
+    def natural(self, values: Mapping[str, float]) -> dict[str, float]:
+        return self.material.natural(values) if self.material else dict(values)
 
     def run_at(self, values: Mapping[str, float]) -> Run:
         own: dict[str, Any] = {key: values[key] for key in (*WALK_AXES, "replica")}
@@ -74,8 +86,11 @@ class Spec:
         system, settings = run.system, asdict(run.settings)
         custom = self.functions.fingerprint(system.particles) if self.functions else ""
         shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
-        own = {key: system.values[key] for key in self.system_keys}
-        return Record(self.system, own, custom, shared, run.facts, run.time_unit)
+        own = {key: system.values.get(key, values[key]) for key in self.system_keys}
+        converted = {key: value for key, value in system.values.items() if key not in own}
+        search = self.picks.get(tuple(values[key] for key in self.system_keys))
+        facts = replace(run.facts, details=converted | run.facts.details, search=search)
+        return Record(self.system, own, custom, shared, facts, self.material, run.time_unit)
 
     def combinations(self, keys: list[str]) -> Iterator[dict[str, float]]:
         for values in itertools.product(*(self.grid[key] for key in keys)):
@@ -86,6 +101,8 @@ class Spec:
         """For each combination of the system's keys, why there is no such state; mostly nothing."""
 
         def obstacle(values: Mapping[str, float]) -> str:
+            if self.searched and tuple(values.values()) not in self.picks:
+                return _NOT_PICKED
             try:
                 self.system_at(values)
             except Impossible as error:
@@ -102,25 +119,40 @@ class Spec:
         return np.broadcast_to(mask, [len(values) for values in self.axes.values()])
 
     @property
+    def impossible(self) -> list[str]:
+        return [obstacle for obstacle in self.obstacles if obstacle not in ("", _NOT_PICKED)]
+
+    @property
     def note(self) -> str:
-        found = [obstacle for obstacle in self.obstacles if obstacle]
-        count = f"{len(found)} of {len(self.obstacles)} points cannot exist, and are left empty."
-        return f"{count} For one: {found[0]}" if found else ""
+        notes, searches = [], self.picks.values()
+        if searches:
+            notes.append(
+                f"The search compared up to {max(s.states for s in searches)} states a point, to "
+                f"|L| = {max(s.reach for s in searches)}, and kept {len(searches)} in all."
+            )
+        if found := self.impossible:
+            notes.append(
+                f"{len(found)} points cannot be computed, and are left empty. For one: {found[0]}"
+            )
+        return "\n".join(notes)
+
+    @cached_property
+    def points(self) -> list[dict[str, float]]:
+        """The values of the system's keys, for each state that is to be run."""
+        pairs = zip(self.combinations(self.system_keys), self.obstacles, strict=True)
+        return [values for values, obstacle in pairs if not obstacle]
 
     @property
     def first_cell(self) -> dict[str, float]:
-        return {key: values[0] for key, values in self.axes.items()} | self.largest_runs[
-            0
-        ].system.values
+        return {key: values[0] for key, values in self.axes.items()} | self.points[0]
 
     @cached_property
     def largest_runs(self) -> list[Run]:
-        """For each system that exists, its run with the most walkers and steps."""
+        """For each point, its run with the most walkers and steps."""
         settings = Settings(
             **self.shared, walkers=int(self.grid["walkers"][-1]), tau=self.grid["tau"][0]
         )
-        pairs = zip(self.combinations(self.system_keys), self.obstacles, strict=True)
-        return [Run(self.system_at(values), settings) for values, obstacle in pairs if not obstacle]
+        return [Run(self.system_at(values), settings) for values in self.points]
 
     def as_dict(self) -> dict[str, Any]:
         """The spec with every default filled in. Custom functions are not part of it."""
@@ -134,6 +166,9 @@ class Spec:
             "system": self.system,
             "method": self.shared["method"],
             "seed": self.shared["seed"],
-            "grid": {key: list(values) for key, values in self.grid.items()},
+            **({"material": self.material._asdict()} if self.material else {}),
+            "grid": {
+                key: list(values) for key, values in self.grid.items() if key not in self.searched
+            },
             "run": run | {key: getattr(self, key) for key in effort},
         }

@@ -8,7 +8,8 @@ from cdmc.parameters import Parameter
 from cdmc.systems import builtin_systems
 from workflow.spec import keys
 
-_EXAMPLES = {"custom": "my_system.py", "box": 20.0, "target_error": 2e-4}
+_EXAMPLES = {"custom": "my_system.py", "box": 20.0, "target_error": 2e-4, "material": "GaAs"}
+_EXAMPLES |= {"momentum": [0, 1, 2], "spin": 0.5}
 
 
 def template(system: str) -> str:
@@ -18,7 +19,12 @@ def template(system: str) -> str:
     }
     sections = [
         "# Run with: cdmc sweep THIS_FILE -o sweep.zarr",
-        *_lines(top | {"custom": keys.CUSTOM}, {"system": system}),
+        *_lines(
+            top
+            | {"custom": keys.CUSTOM}
+            | ({"material": keys.MATERIAL} if builtin_systems()[system].takes_material else {}),
+            {"system": system},
+        ),
         "\n[grid]  # each key: a number, a list, or { start = 1.0, stop = 2.0, num = 5 }",
         *_lines(
             keys.grid_rules(system), {**builtin_systems()[system].example, "tau": keys.DEFAULT_TAUS}

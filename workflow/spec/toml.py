@@ -32,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"The spec {path} is empty. `cdmc init` writes an example.")
     for match in _LIST_OF_COMMA_DECIMALS.finditer(text):
-        if plain_key(match[1]) not in ("m", "walkers", "particles"):
+        if plain_key(match[1]) not in ("m", "walkers", "particles", "momentum", "shells"):
             raise InputError(
                 f"{path}: {match[0].strip()} looks like decimal commas. Write 1.4, not 1,4; "
                 "if these are whole numbers, put a space after every comma."

@@ -27,7 +27,7 @@ def checkpoint_bytes(spec: Spec) -> int:
     sizes = [
         (16 * r.system.particles * copies + 8) * walkers + 20 * r.bins**2 for r in spec.largest_runs
     ]
-    return int(spec.run_count * sum(sizes) / len(sizes))
+    return int(spec.possible.sum() * sum(sizes) / len(sizes))
 
 
 def planned_layout(store: Path, spec: Spec) -> Layout:

@@ -191,6 +191,8 @@ def variables_of(run: Run) -> list[str]:
         name: bool(run.settings.pure_time) for name in VARIABLES if name.startswith("pure_")
     }
     optional["pure_pair_density"] &= run.system.particles > 1
+    for name in ("pure_radial_density_down", "pure_pair_density_unlike"):
+        optional[name] &= run.system.facts.ups is not None
     return [name for name in VARIABLES if optional.get(name, True)]
 
 

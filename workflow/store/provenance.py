@@ -10,6 +10,7 @@ import numpy as np
 
 import cdmc
 from cdmc.errors import InputError
+from cdmc.materials import STANDS_FOR
 from workflow.spec.keys import SHARED
 from workflow.spec.model import Spec
 from workflow.store.schema import FORMAT_VERSION
@@ -58,10 +59,16 @@ def changed_defaults(stored: Mapping[str, Any], spec: Spec) -> str:
 def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None:
     """Refuse a spec whose runs would not be comparable with the store's."""
     old = json.loads(stored["spec"])
-    old = {key: rule.default for key, rule in SHARED.items()} | old | old["run"]
+    old = (
+        {"material": None} | {key: rule.default for key, rule in SHARED.items()} | old | old["run"]
+    )
     differences = [
         f"{key} = {old[key]!r} there and {value!r} here"
-        for key, value in {"system": spec.system, **spec.shared}.items()
+        for key, value in {
+            "system": spec.system,
+            "material": spec.as_dict().get("material"),
+            **spec.shared,
+        }.items()
         if old[key] != value
     ]
     if differences:
@@ -69,11 +76,15 @@ def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None
             f"{store} was made with other settings: {'; '.join(differences)}. "
             "Use the store's settings, or another store."
         )
+    for key in (old["grid"].keys() ^ spec.grid.keys()) & STANDS_FOR.keys() if spec.material else ():
+        raise InputError(
+            f"Of {store} and this spec, one has {key} and one {STANDS_FOR[key]}. Use the store's."
+        )
     prints = json.loads(stored.get("custom_fingerprints", "{}"))
     if spec.functions is None:
         same = not prints
     else:
-        same = bool(prints) and list(old["grid"]) == list(spec.grid)
+        same = bool(prints) and list(old["grid"]) == list(spec.as_dict()["grid"])
         same = same and all(spec.functions.fingerprint(int(n)) == p for n, p in prints.items())
     if not same:
         raise InputError(

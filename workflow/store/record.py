@@ -8,12 +8,18 @@ from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from cdmc.facts import Facts, PerParticle, Ring
+from cdmc.facts import Facts, PerParticle, Ring, Search
+from cdmc.materials import Material
 
 OWN_SETTINGS = ("tau", "replica")
 # Runs that differ in any other setting, such as the seed, still have the same E(τ).
 _DEFINING_SETTINGS = ("method", "walkers", "boundary", "time_unit", "optimize")
-_TUPLES: dict[str, Any] = {"trial_ring": Ring, "exact_ring": Ring, "per_particle": PerParticle}
+_TUPLES: dict[str, Any] = {
+    "trial_ring": Ring,
+    "exact_ring": Ring,
+    "per_particle": PerParticle,
+    "search": Search,
+}
 _TAU = b',"tau":'
 
 
@@ -26,6 +32,7 @@ class Record:
     custom: str  # a digest of the custom functions' arithmetic, if there are any
     settings: dict[str, Any]
     facts: Facts
+    material: Material | None = None
     time_unit: float = 1.0  # the natural time that one unit of tau stands for
 
     @cached_property
@@ -34,7 +41,9 @@ class Record:
         defining = {key: self.settings[key] for key in _DEFINING_SETTINGS}
         period = self.settings["box"] if self.settings["boundary"] == "periodic" else None
         return (
-            {"system": self.system, "custom": self.custom, "box": period} | defining | self.labels
+            {"system": self.system, "custom": self.custom, "box": period, "material": self.material}
+            | defining
+            | self.labels
         )
 
     @cached_property
@@ -82,4 +91,6 @@ def _parse_shared(opening: bytes) -> Record:
     fields = json.loads(opening + b"}")
     facts = fields.pop("facts")
     tuples = {key: kind(*facts[key]) for key, kind in _TUPLES.items() if facts.get(key)}
+    if constants := fields.get("material"):
+        fields["material"] = Material(*constants)
     return Record(**fields, facts=Facts(**facts | tuples))

@@ -62,6 +62,12 @@ VARIABLES = {
     "pure_pair_density": Variable(
         ("pure_batch", "r_pair"), "<f4", f"1/{LENGTH}", "pair distances in |Psi|^2"
     ),
+    "pure_radial_density_down": Variable(
+        ("pure_batch", "r"), "<f4", f"1/{LENGTH}", "the part from spin down"
+    ),
+    "pure_pair_density_unlike": Variable(
+        ("pure_batch", "r_pair"), "<f4", f"1/{LENGTH}", "the part from unlike spins"
+    ),
     "optimization_energy": Variable(_ITERATION, "<f8", ENERGY, "the trial function's own energy"),
     "optimization_error": Variable(
         _ITERATION, "<f8", ENERGY, "its error, if samples are independent"

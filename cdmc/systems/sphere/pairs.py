@@ -9,23 +9,32 @@ import numpy as np
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, VX, VY, place_of, rows_of
 from cdmc.kernel.terms import Parameters
 from cdmc.systems.base import Factor
-from cdmc.systems.jastrow import POWERS, series
+from cdmc.systems.jastrow import POWERS
+from cdmc.systems.pair_function import (
+    CUSP,
+    POWER,
+    REPULSION,
+    SERIES,
+    pair_function,
+    pair_parameters,
+)
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Lanes, Pack, fma, narrow, sqrt
-from cdmc.vector.maths import log_positive
 from cdmc.vector.strips import STRIPS, Table, from_row, real_table, strip_at
 
-# u = cusp·ℓs + Σ_k c_k s^k with s = r/(ℓ + r), and the guide's ½·power·ln(r² + softening).
-RADIUS, REPULSION, LENGTH, CUSP, POWER, SOFTENING, SERIES = range(7)
+RADIUS, FUNCTION = range(2)  # the parameters of `pair_function` follow
 _LENGTH, _SOFTENING = 3.0, 2.0
 FORCE, _ROWS = 3, 6  # each electron's rows in a table: its place, then the gradient
 
 
 def jastrow(radius: float, coulomb: float, cusp: float, guide_power: float = 0.0) -> Factor:
     """It also adds the repulsion, which needs the same chords."""
-    values = np.array([radius, 2 * coulomb, _LENGTH, cusp, guide_power, _SOFTENING, *[0] * POWERS])
-    free = SERIES + np.arange(POWERS)
-    return Factor(_pair_sum, values, free, np.ones(POWERS, bool), fixed=(REPULSION, CUSP, POWER))
+    values = [radius, *pair_parameters(2 * coulomb, _LENGTH, cusp, guide_power, _SOFTENING)]
+    free, fixed = (
+        FUNCTION + SERIES + np.arange(POWERS),
+        (FUNCTION + REPULSION, FUNCTION + CUSP, FUNCTION + POWER),
+    )
+    return Factor(_pair_sum, np.array(values), free, np.ones(POWERS, bool), fixed)
 
 
 @inlined
@@ -50,19 +59,9 @@ def push(strip: Pack, particle: int, rows: Table, radius: float) -> None:
 @inlined
 def _function(r2: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes]:
     """u, u′/r, and the pair's energy: the repulsion less both electrons' ∇²u."""
-    length, r = p[LENGTH], sqrt(r2)
-    both = 1.0 / (r * (length + r))  # one division for two reciprocals
-    over_r, over_sum = both * (length + r), both * r
-    s, s_r = r * over_sum, length * over_sum * over_sum
-    u, u_s, u_ss = series(s, p, SERIES)
-    u, u_r = fma(s, p[CUSP] * length, u), (u_s + p[CUSP] * length) * s_r
-    slope, u_rr = u_r * over_r, fma(u_ss * s_r, s_r, -2.0 * u_r * over_sum)
-    if p[POWER]:
-        over = 1.0 / (r2 + p[SOFTENING])
-        u += 0.5 * p[POWER] * log_positive(r2 + p[SOFTENING])
-        slope, u_rr = slope + p[POWER] * over, u_rr + p[POWER] * over * (1.0 - 2.0 * r2 * over)
+    u, slope, u_rr, repulsion = pair_function(r2, p, FUNCTION)
     bent = fma(r2 * (0.25 / p[RADIUS] ** 2), fma(slope, 3.0, u_rr), -slope - u_rr)
-    return u, slope, fma(over_r, p[REPULSION], 2.0 * bent)
+    return u, slope, fma(bent, 2.0, repulsion)
 
 
 def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
@@ -92,7 +91,7 @@ def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
 
 
 def repulsion(pack: Pack, particles: int, p: Parameters) -> None:
-    """Add REPULSION·Σ 1/r."""
+    """Add p[1]·Σ 1/r."""
     table = real_table(3 * particles)
     for index in range(STRIPS):
         strip, total = strip_at(pack, index), narrow(0.0)
@@ -106,4 +105,4 @@ def repulsion(pack: Pack, particles: int, p: Parameters) -> None:
                     own[2] - table[3 * j + 2],
                 )
                 total += 1.0 / sqrt(fma(x, x, fma(y, y, z * z)))
-        strip[ENERGY] += p[REPULSION] * total
+        strip[ENERGY] += p[1] * total

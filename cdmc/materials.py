@@ -1,0 +1,74 @@
+"""A semiconductor's constants, which turn tesla and meV into natural units and back."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cdmc.errors import InputError
+from cdmc.parameters import Parameter, canonical, suggestion
+
+_HARTREE, _BOHR, _CYCLOTRON = 27211.386, 0.052917721, 0.11576764  # meV, nm, and meV for a tesla
+
+# The keys that may stand for a system's own, and their rules.
+STANDS_FOR = {"tesla": "field", "confinement": "omega0"}
+RULES = {
+    "tesla": Parameter(None, "magnetic field, with a material", "T"),
+    "confinement": Parameter(None, "ħω₀ of the well, with a material", "meV", least=0),
+}
+_CONSTANTS = {
+    "mass": Parameter(None, "over the free electron's", above=0),
+    "epsilon": Parameter(None, "dielectric constant", above=0),
+    "g": Parameter(None, "Landé factor"),
+}
+
+
+class Material(NamedTuple):
+    mass: float
+    epsilon: float
+    g: float
+
+    @classmethod
+    def of(cls, given: Any) -> "Material":
+        """From a name, a table, or text such as "mass=0.067, epsilon=12.4, g=-0.44"."""
+        if isinstance(given, str) and "=" in given:
+            given = dict(re.findall(r"(\w+)\s*=\s*([^\s,;}]+)", given))
+        if not isinstance(given, Mapping):
+            for name, material in KNOWN.items():
+                if name.lower() == str(given).strip().lower():
+                    return material
+            raise InputError(
+                f"material = {given!r} is unknown. {suggestion(str(given), KNOWN)} "
+                "Or give its constants: { mass = 0.067, epsilon = 12.4, g = -0.44 }."
+            )
+        table = {str(key).lower().replace("ε", "epsilon"): value for key, value in given.items()}
+        if table.keys() != _CONSTANTS.keys():
+            raise InputError(
+                f"A material takes exactly mass, epsilon and g; this has {', '.join(table)}."
+            )
+        return cls(*(rule.check(f"material.{key}", table[key]) for key, rule in _CONSTANTS.items()))
+
+    @property
+    def hartree(self) -> float:
+        """The effective one, in meV. It is two natural units."""
+        return _HARTREE * self.mass / self.epsilon**2
+
+    @property
+    def bohr(self) -> float:
+        """The effective one, in nm. It is the natural unit of length."""
+        return _BOHR * self.epsilon / self.mass
+
+    @property
+    def zeeman(self) -> float:
+        """|g|·μ_B·B for a unit of spin at a natural field of 1, in natural units."""
+        return abs(self.g) * self.mass
+
+    def natural(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values of a system's keys, with its own in the place of those that stand for them."""
+        factors = {"tesla": _CYCLOTRON / self.mass / self.hartree, "confinement": 1 / self.hartree}
+        return {
+            STANDS_FOR.get(key, key): canonical(value * factors[key]) if key in factors else value
+            for key, value in values.items()
+        }
+
+
+KNOWN = {"GaAs": Material(0.067, 12.4, -0.44)}

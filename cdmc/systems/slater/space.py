@@ -1,0 +1,160 @@
+"""The determinants of a state (N, L, S) with S_z = S, and their combinations of that total spin.
+
+An orbital (p, q) has p + q quanta and the angular momentum p − q. So at a fixed L, each two further
+quanta raise Σp and Σq by one.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+
+MOST_DETERMINANTS = 1000
+
+Orbital = tuple[int, int]
+Filling = tuple[Orbital, ...]  # of one spin, sorted
+Determinant = tuple[Filling, Filling]
+
+
+class State(NamedTuple):
+    ups: int
+    downs: int
+    momentum: int
+
+
+class Space(NamedTuple):
+    determinants: list[Determinant]
+    excess: Array  # each one's quanta above the fewest possible
+    fewest: int
+
+
+@cache
+def _least_p(count: int, q: int) -> float:
+    """The least Σp of so many electrons of one spin with this Σq. Any more is possible too."""
+    if count == 0:
+        return 0 if q == 0 else math.inf
+    # Those that are not in the lowest level q = 0 form the same problem, one level up.
+    options = (
+        k * (k - 1) // 2 + _least_p(count - k, q - count + k)
+        for k in range(max(0, count - q), count + 1)
+    )
+    return min(options)
+
+
+def _distinct(count: int, total: int, lowest: int = 0) -> Iterator[tuple[int, ...]]:
+    """Rising numbers, from `lowest` on, with this sum."""
+    if count <= 1:
+        yield from [(total,) * count] * (total >= lowest if count else total == 0)
+        return
+    for first in range(lowest, (total - count * (count - 1) // 2) // count + 1):
+        yield from ((first, *rest) for rest in _distinct(count - 1, total - first, first + 1))
+
+
+def _fillings(count: int, p: int, q: int, level: int = 0) -> Iterator[Filling]:
+    if count == 0:
+        yield from [()] * (p == q == 0)
+        return
+    for here in range(max(0, count - q), count + 1):
+        rest, q_left = count - here, q - count + here
+        if (spare := p - _least_p(rest, q_left)) >= (least := here * (here - 1) // 2):
+            for own in range(least, int(spare) + 1) if here and rest else [p * bool(here)]:
+                for row in _distinct(here, own):
+                    for above in _fillings(rest, p - own, q_left, level + 1):
+                        yield tuple(sorted((*((k, level) for k in row), *above)))
+
+
+def _determinants(state: State, q: int) -> Iterator[Determinant]:
+    """Those with this Σq, for L ≥ 0. No branch of the search is a dead end."""
+    p = state.momentum + q
+    for q_up in range(q + 1):
+        least, spare = _least_p(state.ups, q_up), p - _least_p(state.downs, q - q_up)
+        if least <= spare:
+            for p_up in range(int(least), int(spare) + 1) if state.downs else [p]:
+                for up in _fillings(state.ups, p_up, q_up):
+                    yield from ((up, down) for down in _fillings(state.downs, p - p_up, q - q_up))
+
+
+def _first(determinants: Iterator[Determinant], most: int) -> list[Determinant]:
+    return list(itertools.islice(determinants, most + 1))
+
+
+@lru_cache(maxsize=1024)
+def space_of(state: State, shells: int, most: int = MOST_DETERMINANTS) -> Space | None:
+    """With up to `shells` quanta above the fewest. None, at once, if there are over `most`."""
+    one_flipped = State(state.ups + 1, state.downs - 1, state.momentum)
+    for lowest in itertools.count():
+        found = _first(_determinants(state, lowest), most)
+        higher_spin = _first(_determinants(one_flipped, lowest), most) if state.downs else []
+        if len(found) > min(len(higher_spin), most):
+            break
+    excess = [0] * len(found)
+    for step in range(1, shells // 2 + 1):
+        found += _first(_determinants(state, lowest + step), max(most - len(found), 0))
+        excess += [2 * step] * (len(found) - len(excess))
+        if len(found) > most:
+            break
+    return (
+        Space(found, np.array(excess), state.momentum + 2 * lowest) if len(found) <= most else None
+    )
+
+
+def parity(items: list[Orbital] | list[tuple[Orbital, int]]) -> int:
+    """The sign of the permutation that sorts them."""
+    return (-1) ** sum(a > b for a, b in itertools.combinations(items, 2))
+
+
+def spin_states(determinants: list[Determinant]) -> Array:
+    """Orthonormal columns with S = S_z: the unpaired spins are coupled one after another."""
+    by_occupation = defaultdict(list)
+    for row, (up, down) in enumerate(determinants):
+        by_occupation[tuple(sorted(up + down))].append(row)
+    columns = []
+    for rows in by_occupation.values():
+        patterns, signs = [], []
+        for up, down in (determinants[row] for row in rows):
+            patterns.append([1 if orbital in up else -1 for orbital in sorted({*up} ^ {*down})])
+            signs.append(parity([*((o, 0) for o in up), *((o, 1) for o in down)]))
+        # A pattern whose partial sums are never negative is also a way to add the spins up.
+        for path in (
+            pattern for pattern in patterns if min(itertools.accumulate(pattern), default=0) >= 0
+        ):
+            columns.append(column := np.zeros(len(determinants)))
+            column[rows] = [
+                sign * _coupling(path, spins) for sign, spins in zip(signs, patterns, strict=True)
+            ]
+    return np.transpose(columns)
+
+
+def _coupling(path: list[int], spins: list[int]) -> float:
+    """A product of Clebsch–Gordan coefficients. All spins here are doubled."""
+    product, total, projection = 1.0, 0, 0
+    for step, spin in zip(path, spins, strict=True):
+        total, projection = total + step, projection + spin
+        if abs(projection) > total:
+            return 0.0
+        if step > 0:
+            product *= math.sqrt((total + spin * projection) / (2 * total))
+        else:
+            product *= -spin * math.sqrt((total + 2 - spin * projection) / (2 * total + 4))
+    return product
+
+
+def mirror_states(determinants: list[Determinant], basis: Array, sign: int) -> Array:
+    """For L = 0: the part of a basis that is real (1) or imaginary (−1), with p and q swapped."""
+    row_of, mirrored = {determinant: row for row, determinant in enumerate(determinants)}, 0 * basis
+    for row, determinant in enumerate(determinants):
+        up, down = ([(q, p) for p, q in filling] for filling in determinant)
+        mirrored[row_of[tuple(sorted(up)), tuple(sorted(down))]] = (
+            parity(up) * parity(down) * basis[row]
+        )
+    kept = np.zeros((len(basis), 0))
+    for column in (basis + sign * mirrored).T:
+        if (norm := np.linalg.norm(rest := column - kept @ (column @ kept))) > 1e-6:
+            kept = np.column_stack([kept, rest / norm])
+    return kept.round(13)

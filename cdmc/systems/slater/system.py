@@ -1,0 +1,291 @@
+"""N electrons with spin in a parabolic dot, in the lowest state of a given L and S."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.errors import Impossible, InputError
+from cdmc.facts import Facts, Search
+from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
+from cdmc.kernel.terms import Term, evaluate_all, link
+from cdmc.parameters import parameter
+from cdmc.systems import jastrow, plane
+from cdmc.systems.base import Factor
+from cdmc.systems.plane import Planar, Plane
+from cdmc.systems.slater import pairs, program, screening
+from cdmc.systems.slater.determinants import determinants
+from cdmc.systems.slater.expansion import Expansion, affordable_shells, expansion_of
+from cdmc.systems.slater.space import MOST_DETERMINANTS, State
+
+AFFORDABLE = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slater(Planar):
+    """Ψ_T* = Σ_k c_k·D↑_k·D↓_k·exp(J), with S_z = S. A sweep can search for L and S."""
+
+    name: ClassVar[str] = "slater"
+    always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "momentum", "spin")
+    example: ClassVar[Mapping[str, Any]] = {"particles": 3, "omega0": 0.25, "field": [0.0, 0.5]}
+    searched_keys: ClassVar[tuple[str, ...]] = ("momentum", "spin")
+    hamiltonian_keys: ClassVar[tuple[str, ...]] = ("field", "omega0", "coulomb", "particles")
+    takes_material: ClassVar[bool] = True
+    default_settings: ClassVar[Mapping[str, Any]] = {
+        "optimize": True, "pure_time": 3.0, "time_unit": "omega", "walkers": 256,
+    }  # fmt: skip
+    only_settings: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "method": ("cdmc", "vmc"),
+        "boundary": ("free",),
+    }
+
+    particles: int = parameter(6, "number of electrons", whole=True, least=2, most=56)
+    momentum: int = parameter(
+        None,
+        "angular momentum L (default: search)",
+        whole=True,
+        least=-2000,
+        most=2000,
+        optional=True,
+    )
+    spin: float = parameter(None, "total spin S (default: search)", least=0, most=28, optional=True)
+    shells: int = parameter(
+        AFFORDABLE, "quanta above the fewest: 0, 2, 4, ...; -1 for as many as are affordable",
+        whole=True, least=AFFORDABLE, most=40,
+    )  # fmt: skip
+    field: float = parameter(0.0, "magnetic field", units="H")
+    omega0: float = parameter(1.0, "frequency of the parabolic well", units="omega_H", least=0)
+    coulomb: float = parameter(1.0, "strength of the repulsion 2·coulomb/r", least=0)
+
+    coefficients: tuple[float, ...] = ()  # in the place of the diagonalisation's
+    # At a fixed L the field adds only a constant, so the walk does without it, unless L is broken.
+    feels_field: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.momentum is None or self.spin is None:
+            raise InputError("One run needs a momentum and a spin. A sweep can search for them.")
+        spins = screening.spins_of(self.particles)
+        if self.spin not in spins:
+            nearest = sorted(sorted(spins, key=lambda spin: abs(spin - self.spin))[:2])
+            raise Impossible(
+                f"{self.particles} electrons cannot have spin = {self.spin:g}. "
+                f"The nearest that they can are {nearest[0]:g} and {nearest[1]:g}."
+            )
+        if self.shells % 2 and self.shells != AFFORDABLE:
+            raise InputError(
+                f"shells = {self.shells} must be even: at a fixed L, quanta come in twos."
+            )
+        if expansion_of(self._state, self._shells) is None:
+            fits = [k for k in range(0, self._shells, 2) if expansion_of(self._state, k)]
+            raise Impossible(
+                f"N = {self.particles}, L = {self.momentum}, S = {self.spin:g} with "
+                f"shells = {self._shells} is over the limit of {MOST_DETERMINANTS} determinants. "
+                + (
+                    f"Use shells = {fits[-1]}."
+                    if fits
+                    else "Use a smaller momentum or a larger spin."
+                )
+            )
+
+    @classmethod
+    def search(
+        cls, values: Mapping[str, Any], given: Mapping[str, Any], zeeman: float
+    ) -> dict[tuple[float, ...], Search]:
+        rate = math.hypot(values["field"], 2 * values["omega0"])
+        if values["omega0"] == 0:
+            raise InputError(
+                "With omega0 = 0 the energy falls without end as L grows. Give momentum and spin."
+            )
+        strength = values["coulomb"] / math.sqrt(rate / 2)
+        particles, field = values["particles"], values["field"] / rate
+        found = screening.candidates(particles, strength, field, zeeman * abs(field), **given)
+        anyway = given.get("momentum", [0])[0], given.get("spin", [particles / 2])[0]
+        return found or {anyway: Search(0, 0, 0, True)}
+
+    @property
+    def ups(self) -> int:
+        return round(self.particles / 2 + self.spin)
+
+    @property
+    def reach(self) -> float:
+        highest = max(
+            p + q for up, down in self._expansion.space.determinants for p, q in up + down
+        )
+        swelling = (3 * self.coulomb * (self.particles - 1) / self.rate**2) ** (1 / 3)
+        return (math.sqrt(2 * highest + 1) + 4) / math.sqrt(self.rate) + swelling
+
+    @property
+    def seconds_per_step(self) -> float:
+        return 1e-9 * (25 * self.particles + self.particles**2 + 0.4 * self._program.cost)
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(
+            particles=self.particles,
+            rate=self.rate,
+            exact_phase=self.coulomb == 0
+            or (self.particles == 2 and self._is_relative_ground_state),
+            exact_energy=None if self.coulomb else self._free_energy,
+            ups=self.ups,
+            states=list(self.searched_keys),
+            spin_times_field=self.spin * abs(self.field),
+            likely_bias=self._likely_bias,
+            details={
+                "shells": self._shells,
+                "determinants": len(self._expansion.space.determinants),
+            },
+        )
+
+    def geometry(self, period: float) -> Plane:
+        return Plane(self._gauge, period)
+
+    def under_custom_functions(self, replaces_trial: bool) -> "Slater":
+        if replaces_trial:
+            raise InputError(
+                "A log_trial would replace the determinants. Use it with system = 'dot'."
+            )
+        return replace(self, feels_field=True)
+
+    def core_terms(self) -> list[Term]:
+        return [self._determinants(program.TRIAL)]
+
+    def phase_terms(self) -> list[Term]:
+        return [self._determinants(program.PHASE_ONLY)]
+
+    def core_guide_terms(self) -> list[Term]:
+        shift = 0.0 if self.feels_field else -self.field * self.momentum
+        well = self.omega0 if self.feels_field else self.rate / 2
+        return [
+            (plane.clear, ()),
+            (pairs.gaussian, (self.rate / 2, shift)),
+            (plane.kinetic_and_well, (0, well)),
+        ]
+
+    def trial_terms(self) -> list[Term]:
+        return self.core_terms() + self.untuned_terms(guide=False)
+
+    def guide_terms(self) -> list[Term]:
+        return self.core_guide_terms() + self.untuned_terms(guide=True)
+
+    def factors(self, guide: bool = False) -> list[Factor]:
+        own = jastrow.one_particle(
+            jastrow.Symmetry.CIRCLE, self.reach / 3, self._gauge * (not guide)
+        )
+        return [self.pair_factor(guide), own]
+
+    def pair_factor(self, guide: bool) -> Factor:
+        # The guide has as many quanta as the state. They keep like spins apart first.
+        quanta, (like, unlike) = self._expansion.space.fewest, self._pair_counts
+        spare = max(quanta - like, 0) / (like + unlike)
+        powers = (min(quanta / max(like, 1), 1) + spare, spare) if guide else (0.0, 0.0)
+        length = (2 + math.sqrt(self._strength)) / math.sqrt(self.rate)
+        field = self._gauge * (not guide)
+        return pairs.jastrow(
+            self.ups, self.particles - self.ups, field, self.coulomb, length, powers, 1 / self.rate
+        )
+
+    def observables(self) -> dict[str, list[Term]]:
+        return super().observables() | {"interaction_energy": [(plane.coulomb, (self.coulomb,))]}
+
+    @property
+    def own_parameters(self) -> Array:
+        start = np.array(self.coefficients or self._start[1])
+        return start if len(start) > 1 else np.zeros(0)
+
+    def with_own_parameters(self, vector: Array) -> "Slater":
+        return replace(self, coefficients=tuple(vector.tolist()))
+
+    def own_shares(self, packs: Array) -> tuple[Array, Array]:
+        excess, basis = self._expansion.space.excess, self._expansion.bases[self._start[0]]
+        rows = FIRST_PARTICLE + PER_PARTICLE * self.particles
+        wide = np.empty((len(packs), rows + 2 * len(excess), packs.shape[2]))
+        wide[:, :rows] = packs
+        evaluate_all(link([self._determinants(program.EACH_TERM)]), wide, self.particles)
+        real, imag = (
+            np.tensordot(basis, wide[:, rows + k :: 2], (0, 1)).reshape(basis.shape[1], -1)
+            for k in (0, 1)
+        )
+        return real + 1j * imag, self.rate * (excess @ basis**2).round()
+
+    @property
+    def _state(self) -> State:
+        return State(self.ups, self.particles - self.ups, abs(self.momentum))
+
+    @cached_property
+    def _shells(self) -> int:
+        if self.shells != AFFORDABLE:
+            return self.shells
+        return affordable_shells(self._state) if self.coulomb else 0
+
+    @property
+    def _expansion(self) -> Expansion:
+        expansion = expansion_of(self._state, self._shells)
+        assert expansion is not None
+        return expansion
+
+    @property
+    def _program(self) -> program.Program:
+        return self._expansion.compiled(self.momentum < 0)
+
+    @property
+    def _strength(self) -> float:
+        """λ."""
+        return self.coulomb / math.sqrt(self.rate / 2)
+
+    @cached_property
+    def _start(self) -> tuple[int, Array]:
+        """With no repulsion it is the state that a faint one would choose."""
+        part, coefficients = self._expansion.start(self._strength or 1e-3)
+        lowest = self._expansion.space.excess @ self._expansion.bases[part] ** 2 < 1
+        return part, coefficients if self.coulomb else coefficients * lowest
+
+    @property
+    def _gauge(self) -> float:
+        return float(self.field * self.feels_field)
+
+    @property
+    def _free_energy(self) -> float:
+        return (
+            self.rate * (self.particles + self._expansion.space.fewest) - self.field * self.momentum
+        )
+
+    @property
+    def _pair_counts(self) -> tuple[int, int]:
+        """Of like and of unlike spins."""
+        unlike = self.ups * (self.particles - self.ups)
+        return math.comb(self.particles, 2) - unlike, unlike
+
+    @property
+    def _is_relative_ground_state(self) -> bool:
+        return self._shells == 0 and self.momentum % 2 == self.spin
+
+    @property
+    def _likely_bias(self) -> float:
+        """Of the fixed phase, generously: fitted to the exact energies of 3 to 6 electrons."""
+        like, unlike = self._pair_counts
+        share = self._strength**2 / (2 + self._strength**2 / 2) * 0.45 ** (self._shells / 2)
+        return self.rate * share * (0.001 * like + 0.008 * unlike) * min(1, 6 / self.particles)
+
+    def _determinants(self, mode: int) -> Term:
+        part, start = self._start
+        basis, numbers = self._expansion.bases[part], np.array(self._program.numbers)
+        fade = 2 * (self._expansion.space.fewest + self._shells) / self.particles + 10
+        numbers[: program.ORBITALS] = (
+            mode,
+            part,
+            math.sqrt(self.rate / 2),
+            self.rate,
+            self._free_energy,
+            fade,
+        )
+        # A sum in a fixed order, which a product of matrices does not promise.
+        coefficients = np.cumsum(basis * np.array(self.coefficients or start), axis=1)[:, -1]
+        numbers[int(numbers[program.TERMS_AT]) + program.COEFFICIENT :: program.PER_TERM] = (
+            coefficients
+        )
+        return determinants, numbers.tolist()

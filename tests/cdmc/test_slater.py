@@ -1,0 +1,162 @@
+"""Sums of determinants, point by point."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import cdmc
+from cdmc import Custom, InputError, Slater
+from cdmc.kernel.layout import packs_at
+from cdmc.optimize import sampling
+from cdmc.optimize.tuned import Tuned
+from cdmc.systems.slater.space import State, space_of
+from tests import plain
+from tests.helpers import evaluate
+
+# N, L, S and shells. They are complex or real, by minors or by inverses, and one has L < 0.
+STATES = [
+    (3, 1, 0.5, 4),
+    (4, 0, 1, 2),
+    (4, 0, 0, 2),
+    (4, -5, 1, 2),
+    (5, 4, 0.5, 2),
+    (6, 21, 3, 0),
+    (14, 2, 0, 0),
+    (20, 0, 0, 0),
+]
+
+
+def made(particles, momentum, spin, shells, **more):
+    return Slater(
+        particles=particles,
+        momentum=momentum,
+        spin=spin,
+        shells=shells,
+        field=0.7,
+        omega0=0.4,
+        **more,
+    )
+
+
+def shaken(system):
+    """With every coefficient in play."""
+    start = Tuned(system, [])
+    return start.moved_to(
+        start.vector + 0.1 * np.random.default_rng(1).standard_normal(len(start.vector))
+    )
+
+
+def positions(system, walkers=16):
+    return 1.8 * np.random.default_rng(0).standard_normal((2, system.particles, walkers))
+
+
+def psi(terms, r):
+    log, _, _, phase = evaluate(terms, r)
+    return np.exp(log + 1j * phase)
+
+
+@pytest.mark.parametrize("state", STATES, ids=str)
+@pytest.mark.parametrize("with_field", [False, True])
+def test_derivatives_equal_numerical_ones(state, with_field):
+    base = made(*state, feels_field=with_field)
+    system, r, h = shaken(base), positions(base), 2e-5
+    terms = system.trial_terms() + system.phase_terms()
+    here, gradient, laplacian = psi(terms, r), np.zeros(r.shape, complex), 0
+    for index in np.ndindex(r.shape[:2]):
+        shift = np.zeros_like(r)
+        shift[index] = h
+        up, down = psi(terms, r + shift) / here, psi(terms, r - shift) / here
+        gradient[index], laplacian = (up - down) / (2 * h), laplacian + (up + down - 2) / h**2
+    a, (i, j) = plain.vector_potential(base, r), np.triu_indices(base.particles, 1)
+    potential = base.omega0**2 * plain.dot(r, r) + np.sum(
+        2 / np.hypot(*(r[:, i] - r[:, j])), axis=0
+    )
+    _, ours, energy, _ = evaluate(terms, r)
+    np.testing.assert_allclose(ours, gradient, rtol=1e-5, atol=1e-5)
+    expected = potential - laplacian + plain.dot(a, a + 2j * gradient)
+    assert np.median(abs(energy - expected)) < 1e-5 * base.particles**2
+    np.testing.assert_allclose(energy, expected, rtol=2e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("state", STATES[:6], ids=str)
+def test_it_has_the_stated_momentum_and_spin(state):
+    base = made(*state)
+    inner, r, ups = shaken(base).inner, positions(base), base.ups
+    terms = inner.core_terms() + inner.phase_terms()
+    turned = (r[0] + 1j * r[1]) * np.exp(0.4j)
+    np.testing.assert_allclose(
+        psi(terms, np.stack([turned.real, turned.imag])),
+        np.exp(0.4j * base.momentum) * psi(terms, r),
+        1e-8,
+    )
+
+    def swapped(i, j):
+        order = np.arange(base.particles)
+        order[[i, j]] = j, i
+        return psi(terms, r[:, order]) / psi(terms, r)
+
+    np.testing.assert_allclose(swapped(0, 1), -1)
+    # Fock's condition: S₊Ψ = 0, so that S = S_z.
+    for down in range(ups, base.particles):
+        np.testing.assert_allclose(sum(swapped(up, down) for up in range(ups)), 1, atol=1e-7)
+
+
+@pytest.mark.parametrize("state", STATES, ids=str)
+def test_with_no_interaction_it_is_exact(state):
+    particles, momentum = state[:2]
+    system = made(*state, coulomb=0)
+    result = cdmc.run(system, walkers=64, blocks=2, warmup=0, block_time=0.2)
+    assert (result.energy_fixed_phase == system.exact_energy).all()
+    assert not result.variance.any()
+    quanta = {3: 1, 4: max(abs(momentum), 2), 5: 4, 6: 21, 14: 22, 20: 40}[particles]
+    assert system.exact_energy == pytest.approx(
+        np.hypot(0.7, 0.8) * (particles + quanta) - 0.7 * momentum
+    )
+
+
+@pytest.mark.parametrize("state", [STATES[1], STATES[3]], ids=str)
+def test_the_optimisers_derivatives_equal_numerical_ones(state):
+    system, r, h = shaken(made(*state)), positions(made(*state), 64), 1e-6
+    sample = sampling.sample(system, packs_at(*r))
+    for k in (0, 3, len(system.vector) - 1):
+        ends = [
+            system.moved_to(system.vector + s * h * np.eye(len(system.vector))[k]) for s in (1, -1)
+        ]
+        up, down = (psi(end.trial_terms() + end.phase_terms(), r) for end in ends)
+        np.testing.assert_allclose(sample.log_slopes[k], np.log(up / down) / (2 * h), 1e-5, 1e-6)
+        up, down = (evaluate(end.trial_terms(), r)[2] for end in ends)
+        np.testing.assert_allclose(sample.energy_slopes[k], (up - down) / (2 * h), 1e-3, 1e-4)
+
+
+@pytest.mark.parametrize(("ups", "downs", "momentum"), [(2, 1, 1), (2, 2, 0), (3, 1, 3), (3, 0, 0)])
+def test_the_space_is_what_a_plain_enumeration_finds(ups, downs, momentum):
+    orbitals = [(p, q) for p in range(7) for q in range(7 - p) if q < 4]
+    every = itertools.product(*(itertools.combinations(orbitals, n) for n in (ups, downs)))
+    quanta = {
+        d: sum(map(sum, d[0] + d[1]))
+        for d in every
+        if sum(p - q for p, q in d[0] + d[1]) == momentum
+    }
+    found = space_of(State(ups, downs, momentum), 2).determinants
+    assert sorted(found) == sorted(d for d in quanta if quanta[d] <= min(quanta.values()) + 2)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "words"),
+    [
+        (lambda: made(4, 0, 0.5, 0), "nearest that they can are 0 and 1"),
+        (lambda: made(3, 0, 2.5, 0), "0.5 and 1.5"),
+        (lambda: made(6, 0, 0, 3), "must be even"),
+        (lambda: made(6, 0, 0, 40), "limit of 1000 determinants. Use shells = 4"),
+        (lambda: made(56, 2000, 0, -1), "smaller momentum"),
+        (lambda: Slater(particles=3), "A sweep can search"),
+        (
+            lambda: Custom(made(2, 0, 0, 0), log_trial=lambda x, y: -sum(x * x + y * y)),
+            "system = 'dot'",
+        ),
+    ],
+)
+def test_an_impossible_state_or_a_large_space_is_refused(attempt, words):
+    with pytest.raises(InputError, match=words):
+        attempt()

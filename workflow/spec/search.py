@@ -1,0 +1,28 @@
+"""Filling in the keys that a system can search for, such as a dot's L and S."""
+
+from dataclasses import replace
+
+from cdmc.errors import InputError
+from workflow.spec.model import Spec
+
+
+def with_search(spec: Spec) -> Spec:
+    """Each searched axis gets the values that some point needs. Only those cells will be run."""
+    kind, searched = spec.kind, spec.searched
+    if not searched:
+        return spec
+    if spec.functions and spec.functions.functions.keys() != {"observable"}:
+        raise InputError(
+            f"The search knows no custom functions. List values of {' and '.join(searched)}."
+        )
+    picks = {}
+    for point in spec.combinations([key for key in spec.system_keys if key not in searched]):
+        values = spec.natural(point)
+        given = {key: [values[key]] for key in kind.searched_keys if key not in searched}
+        zeeman = spec.material.zeeman if spec.material else 0.0
+        for state, search in kind.search(values, given, zeeman).items():
+            cell = point | dict(zip(kind.searched_keys, state, strict=True))
+            picks[tuple(cell[key] for key in spec.system_keys)] = search
+    columns = dict(zip(spec.system_keys, zip(*picks, strict=True), strict=True))
+    grid = spec.grid | {key: tuple(sorted({*columns[key]})) for key in searched}
+    return replace(spec, grid=grid, picks=picks)
