@@ -55,7 +55,7 @@ def release():
         ds = sweep(spec | {"walkers": 4000, "blocks": 200, "block_time": 0.5, "warmup": 20})[0]
         row, curve = ds.cdmc.table().iloc[0], ds.cdmc.release().squeeze()
         print(
-            f"N = {size}, κ = {kappa}: fixed phase {with_error(row.energy, row.error)} {row['flags']}"
+            f"N = {size}, κ = {kappa}: fixed at {with_error(row.energy, row.error)} {row['flags']}"
         )
         for _, at in curve.groupby("release"):
             energy, error, phase = (at[name].item() for name in ("energy", "error", "mean_phase"))

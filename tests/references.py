@@ -195,6 +195,41 @@ CHARGE_GAPS = {0: (0.1175, 0.0013, 0.1163, None), 10: (0.0697, 0.0004, 0.0758, 0
 NEURAL = -0.41746  # E_c/N for N = 6, κ = 10, by DeepHall (Qian et al., arXiv:2412.14795)
 
 
+# Closed shells with one determinant, by fixed-node DMC, in Hartree with errors, by (N, omega0):
+# J. Høgberget, Master's thesis, Oslo, 2013. Others differ by 0.0004 for N = 6, and 0.001 beyond.
+CLOSED_SHELLS = {
+    (6, 0.28): (7.60019, 6e-5),
+    (6, 1): (20.15932, 8e-5),
+    (12, 1): (65.7001, 1e-4),
+    (20, 0.28): (61.9268, 1e-4),
+    (20, 1): (155.8822, 1e-4),
+    (30, 1): (308.5627, 2e-4),
+}
+# ε at λ = 2, by (N, L, S), from a diagonalisation with an effective interaction.
+EXACT_DOTS = {
+    (3, 1, 0.5): 8.1531, (3, 0, 1.5): 8.3202, (3, 2, 0.5): 8.5708, (3, 3, 1.5): 9.0812,
+    (3, 6, 1.5): 11.3805, (3, 9, 1.5): 13.9696,
+    (4, 0, 1): 13.6024, (4, 0, 0): 13.827, (4, 2, 0): 13.7439, (4, 2, 2): 14.2515,
+    (4, 5, 1): 15.1457, (4, 6, 2): 15.7007, (4, 10, 2): 18.7252, (4, 14, 2): 22.0638,
+    (5, 1, 0.5): 20.293, (5, 4, 0.5): 20.833, (5, 10, 2.5): 23.919, (6, 15, 3): 33.676,
+}  # fmt: skip
+# GaAs with ħω₀ = 3.32 meV, in the same way, by (N, tesla): meV, L and S, and the meV to the next.
+GAAS = {"system": "slater", "material": "GaAs", "confinement": 3.32}
+GAAS_GROUND_STATES = {
+    (3, 0): (26.466, 1, 0.5, 0.611), (3, 4): (30.076, 3, 1.5, 0.355),
+    (3, 6): (34.404, 6, 1.5, 0.016),
+    (4, 0): (44.034, 0, 1, 0.468), (4, 1): (43.927, 2, 0, 0.709), (4, 2): (45.419, 2, 0, 0.004),
+    (4, 4): (48.889, 6, 2, 0.335), (4, 6): (54.603, 10, 2, 0.090), (4, 8): (60.523, 14, 2, 0.134),
+}  # fmt: skip
+
+
+def dot_at_lambda_2(particles, momentum, spin, field=0.0):
+    """The spec, with Ω = 1/2 at any field, and its exact energy."""
+    spec = {"system": "slater", "particles": particles, "momentum": momentum, "spin": spin}
+    spec |= {"field": field, "omega0": math.sqrt(0.25 - field**2) / 2}
+    return spec, EXACT_DOTS[particles, momentum, spin] / 2 - field * momentum
+
+
 def label(reference):
     spec = {key: value for key, value in reference.spec.items() if key != "tau"}
     return " ".join(

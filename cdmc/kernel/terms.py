@@ -17,7 +17,7 @@ from cdmc.vector.jit import c_function, entry, inlined
 from cdmc.vector.lanes import PACK, Pack, pack_at
 
 Parameters: TypeAlias = Any  # a pointer to doubles
-Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], Sequence[float]]
+Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], Sequence[float] | Array]
 
 _SIGNATURE = types.void(PACK, types.int64, types.CPointer(types.float64))
 _compiled: dict[Callable[..., None], Any] = {}

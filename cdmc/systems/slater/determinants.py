@@ -24,11 +24,12 @@ from cdmc.systems.slater.program import (
     BASE,
     BY_MINORS,
     COEFFICIENT,
-    DOWN,
     EACH_TERM,
     ELECTRONS,
-    EXCESS,
     FADE,
+    FINALS,
+    FIRST,
+    FIRST_GROUP,
     HEAD,
     IMAGINARY,
     LESS_BOTH,
@@ -38,18 +39,21 @@ from cdmc.systems.slater.program import (
     MODE,
     NODES,
     ORBITALS,
+    OWNER,
     PART,
+    PER_GROUP,
     PER_ORBITAL,
     PER_TERM,
     PHASE_ONLY,
+    QUANTA_AT,
     RATE,
     ROOT_P,
     ROOT_Q,
     SCALE,
-    SPIN_SIZE,
+    SECOND,
+    SIGN,
     TERMS,
     TERMS_AT,
-    UP,
     WHOLE,
 )
 from cdmc.vector.jit import inlined, internal
@@ -73,8 +77,8 @@ from cdmc.vector.strips import (
 
 
 @inlined
-def _of(p: Parameters, spin: int, name: int) -> int:
-    return int(p[name + SPIN_SIZE * spin])
+def _of(p: Parameters, group: int, name: int) -> int:
+    return int(p[FIRST_GROUP + PER_GROUP * group + name])
 
 
 @internal
@@ -99,10 +103,10 @@ def _orbitals(strip: Pack, particles: int, p: Parameters, h: Table) -> Lanes:
 
 
 @internal
-def _expand(h: Table, p: Parameters, spin: int, values: Table) -> None:
+def _expand(h: Table, p: Parameters, group: int, values: Table) -> None:
     """Every minor, by Laplace's expansion along its last electron."""
-    at, node, values[0] = _of(p, spin, LIST_AT), 1, constant(h[0], 1.0)
-    for i in range(_of(p, spin, ELECTRONS)):
+    at, node, values[0] = _of(p, group, LIST_AT), 1, constant(h[0], 1.0)
+    for i in range(_of(p, group, ELECTRONS)):
         row, minors, at = from_row(h, i * int(p[ORBITALS])), int(p[at]), at + 1
         for _ in range(minors):
             total = constant(h[0], 0.0)
@@ -114,12 +118,12 @@ def _expand(h: Table, p: Parameters, spin: int, values: Table) -> None:
 
 @internal
 def _expand_back(
-    h: Table, p: Parameters, spin: int, values: Table, pulls: Table, slopes: Table
+    h: Table, p: Parameters, group: int, values: Table, pulls: Table, slopes: Table
 ) -> None:
     """From ∂Φ/∂(each determinant) in `pulls` to ∂Φ/∂(each entry) in `slopes`."""
-    node, count = _of(p, spin, NODES), int(p[ORBITALS])
-    for i in range(_of(p, spin, ELECTRONS) - 1, -1, -1):
-        at = _of(p, spin, LIST_AT)
+    node, count = _of(p, group, NODES), int(p[ORBITALS])
+    for i in range(_of(p, group, ELECTRONS) - 1, -1, -1):
+        at = _of(p, group, LIST_AT)
         for earlier in range(i):
             at += 1 + 2 * (earlier + 1) * int(p[at])
         row, into, node = from_row(h, i * count), from_row(slopes, i * count), node - int(p[at])
@@ -133,11 +137,11 @@ def _expand_back(
 
 @internal
 def _invert_each(
-    h: Table, p: Parameters, spin: int, values: Table, inverses: Table, pivots: Table
+    h: Table, p: Parameters, group: int, values: Table, inverses: Table, pivots: Table
 ) -> None:
-    size = _of(p, spin, ELECTRONS)
-    for node in range(_of(p, spin, NODES)):
-        matrix, at = from_row(inverses, node * size * size), _of(p, spin, LIST_AT) + node * size
+    size = _of(p, group, ELECTRONS)
+    for node in range(_of(p, group, NODES)):
+        matrix, at = from_row(inverses, node * size * size), _of(p, group, LIST_AT) + node * size
         for i in range(size):
             for column in range(size):
                 matrix[i * size + column] = h[i * int(p[ORBITALS]) + int(p[at + column])]
@@ -146,11 +150,11 @@ def _invert_each(
 
 @internal
 def _invert_back(
-    p: Parameters, spin: int, values: Table, inverses: Table, pulls: Table, slopes: Table
+    p: Parameters, group: int, values: Table, inverses: Table, pulls: Table, slopes: Table
 ) -> None:
-    size = _of(p, spin, ELECTRONS)
-    for node in range(_of(p, spin, NODES)):
-        inverse, at = from_row(inverses, node * size * size), _of(p, spin, LIST_AT) + node * size
+    size = _of(p, group, ELECTRONS)
+    for node in range(_of(p, group, NODES)):
+        inverse, at = from_row(inverses, node * size * size), _of(p, group, LIST_AT) + node * size
         pull = pulls[node] * values[node]
         for column in range(size):
             for i in range(size):
@@ -167,19 +171,42 @@ def _symmetric_part(z: Complex, p: Parameters) -> Complex:
 
 
 @internal
-def _sum(
-    p: Parameters, ups: Table, downs: Table, up_pulls: Table, down_pulls: Table
-) -> tuple[Complex, Complex]:
-    """Φ, and the same with each term times its excess of quanta."""
-    total = excess = constant(ups[0], 0.0)
+def _sum(p: Parameters, values: Table, pulls: Table) -> tuple[Complex, Complex]:
+    """Φ, and the same with each term times its quanta. `pulls` gets ∂Φ/∂(each determinant)."""
+    total = quanta = constant(values[0], 0.0)
+    offset = _of(p, 0, NODES)  # of the second group's
+    for node in range(offset + _of(p, 1, NODES)):
+        pulls[node] = total
     for k in range(int(p[TERMS])):
         at = int(p[TERMS_AT]) + PER_TERM * k
-        up, down, c = int(p[at + UP]), int(p[at + DOWN]), p[at + COEFFICIENT]
-        term = ups[up] * downs[down]
-        total, excess = multiply_add(c, term, total), multiply_add(c * p[at + EXCESS], term, excess)
-        up_pulls[up] = multiply_add(c, downs[down], up_pulls[up])
-        down_pulls[down] = multiply_add(c, ups[up], down_pulls[down])
-    return _symmetric_part(total, p), _symmetric_part(excess, p)
+        first, second, c = int(p[at + FIRST]), offset + int(p[at + SECOND]), p[at + COEFFICIENT]
+        pulls[first] = multiply_add(c, values[second], pulls[first])
+        pulls[second] = multiply_add(c, values[first], pulls[second])
+    for group in range(2):
+        total, start = (
+            constant(total, 0.0),
+            group * offset + _of(p, group, NODES) - _of(p, group, FINALS),
+        )
+        for k in range(_of(p, group, FINALS)):
+            share = values[start + k] * pulls[start + k]
+            total, quanta = (
+                total + share,
+                multiply_add(p[_of(p, group, QUANTA_AT) + k], share, quanta),
+            )
+    return _symmetric_part(total, p), _symmetric_part(quanta, p)
+
+
+@internal
+def _write_shares(strip: Pack, first_row: int, p: Parameters, values: Table, over: Complex) -> None:
+    for k in range(int(p[TERMS])):
+        at = int(p[TERMS_AT]) + PER_TERM * k
+        first, second = int(p[at + FIRST]), _of(p, 0, NODES) + int(p[at + SECOND])
+        share, row = (
+            values[first] * values[second] * (over * p[at + SIGN]),
+            first_row + 2 * int(p[at + OWNER]),
+        )
+        strip[row] += share.real
+        strip[row + 1] += share.imag
 
 
 @internal
@@ -213,10 +240,10 @@ def _set_gradients(
 
 
 def determinants(pack: Pack, particles: int, p: Parameters) -> None:
-    """Fill the rows for Φ, or add its phase, or write each D↑_k·D↓_k/Φ in further rows."""
-    entries, first, ups = particles * int(p[ORBITALS]), _of(p, 0, NODES), _of(p, 0, ELECTRONS)
+    """Fill the rows for Φ, or add its phase, or add each D↑_k·D↓_k/Φ to further rows."""
+    entries, first, split = particles * int(p[ORBITALS]), _of(p, 0, NODES), _of(p, 0, ELECTRONS)
     nodes = first + _of(p, 1, NODES)
-    room = (1 - _of(p, 0, BY_MINORS)) * first * ups * ups
+    room = (1 - _of(p, 0, BY_MINORS)) * first * split * split
     h, slopes, values, pulls = (
         complex_table(entries),
         complex_table(entries),
@@ -224,48 +251,50 @@ def determinants(pack: Pack, particles: int, p: Parameters) -> None:
         complex_table(nodes),
     )
     inverses = complex_table(
-        room + (1 - _of(p, 1, BY_MINORS)) * (nodes - first) * (particles - ups) ** 2
+        room + (1 - _of(p, 1, BY_MINORS)) * (nodes - first) * (particles - split) ** 2
     )
     pivots = real_table(particles)
     for index in range(STRIPS):
         strip = strip_at(pack, index)
         log = _orbitals(strip, particles, p, h)
-        for spin in range(2):
-            rows, own = from_row(h, spin * ups * int(p[ORBITALS])), from_row(values, spin * first)
-            if _of(p, spin, BY_MINORS):
-                _expand(rows, p, spin, own)
+        for group in range(2):
+            rows, own = (
+                from_row(h, group * split * int(p[ORBITALS])),
+                from_row(values, group * first),
+            )
+            if _of(p, group, BY_MINORS):
+                _expand(rows, p, group, own)
             else:
-                _invert_each(rows, p, spin, own, from_row(inverses, spin * room), pivots)
-        for node in range(nodes):
-            pulls[node] = constant(h[0], 0.0)
-        total, excess = _sum(p, values, from_row(values, first), pulls, from_row(pulls, first))
+                _invert_each(rows, p, group, own, from_row(inverses, group * room), pivots)
+        total, quanta = _sum(p, values, pulls)
         over = reciprocal(total)
 
         if p[MODE] == PHASE_ONLY:
             strip[PHASE] += arctan2(total.imag, total.real)
         elif p[MODE] == EACH_TERM:
-            for k in range(int(p[TERMS])):
-                at, row = int(p[TERMS_AT]) + PER_TERM * k, rows_of(particles) + 2 * k
-                strip[row], strip[row + 1] = (
-                    values[int(p[at + UP])] * values[first + int(p[at + DOWN])] * over
-                )
+            _write_shares(strip, rows_of(particles), p, values, over)
         else:
             for entry in range(entries):
                 slopes[entry] = constant(over, 0.0)
-            for spin in range(2):
+            for group in range(2):
                 start, own, pull = (
-                    spin * ups * int(p[ORBITALS]),
-                    from_row(values, spin * first),
-                    from_row(pulls, spin * first),
+                    group * split * int(p[ORBITALS]),
+                    from_row(values, group * first),
+                    from_row(pulls, group * first),
                 )
-                if _of(p, spin, BY_MINORS):
-                    _expand_back(from_row(h, start), p, spin, own, pull, from_row(slopes, start))
+                if _of(p, group, BY_MINORS):
+                    _expand_back(from_row(h, start), p, group, own, pull, from_row(slopes, start))
                 else:
                     _invert_back(
-                        p, spin, own, from_row(inverses, spin * room), pull, from_row(slopes, start)
+                        p,
+                        group,
+                        own,
+                        from_row(inverses, group * room),
+                        pull,
+                        from_row(slopes, start),
                     )
             _set_gradients(strip, particles, p, h, slopes, over)
-            energy = excess * over * p[RATE]
+            energy = quanta * over * p[RATE]
             strip[LOG] = log + 0.5 * log_positive(square(total))
             strip[ENERGY], strip[ENERGY_IMAG] = p[BASE] + energy.real, energy.imag
             strip[NODE] = where(total.real + total.imag < 0.0, p[PART], 0.0)

@@ -17,8 +17,12 @@ from cdmc.arrays import Array
 from cdmc.systems.slater.space import Determinant, Orbital, Space
 
 _RADIAL_STATES = 40
-_RESPONSE = 1.4  # of a pair among others, over that of a lone pair; fitted to exact energies
 _MIXING = 0.3  # of the bare coupling between shells; the Jastrow factor does the rest
+
+
+def response_of(particles: int) -> float:
+    """How much more a pair gives way among others than alone. It is fitted to exact energies."""
+    return 1 + 0.1 * min(particles, 7)
 
 
 @cache
@@ -32,18 +36,20 @@ def _coulomb(momentum: int) -> Array:
 
 
 @lru_cache(maxsize=4096)
-def _pair_energies(momentum: int, strength: float) -> Array:
+def _pair_energies(momentum: int, strength: float, response: float) -> Array:
     if momentum > 100:  # so far apart that they are classical
         return np.full(_RADIAL_STATES, strength / math.sqrt(2 * momentum))
     free = 2.0 * np.arange(_RADIAL_STATES)
     return (
-        np.linalg.eigvalsh(np.diag(free) + _RESPONSE * strength * _coulomb(momentum)) - free
-    ) / _RESPONSE
+        np.linalg.eigvalsh(np.diag(free) + response * strength * _coulomb(momentum)) - free
+    ) / response
 
 
-def pair_energies(relative: Array, strength: float) -> Array:
+def pair_energies(relative: Array, strength: float, response: float) -> Array:
     """For rows (p, q)."""
-    return np.array([_pair_energies(abs(p - q), strength)[min(p, q)] for p, q in relative.tolist()])
+    return np.array(
+        [_pair_energies(abs(p - q), strength, response)[min(p, q)] for p, q in relative.tolist()]
+    )
 
 
 @cache
@@ -106,8 +112,8 @@ class Pairs(NamedTuple):
         amplitudes = sparse.csr_array((signs * values, (rows, columns)))
         return cls(amplitudes, keys // size**2, np.transpose(np.divmod(relative, size)), kind)
 
-    def repulsion(self, strength: float) -> Array:
-        operator = sparse.diags_array(pair_energies(self.relative, strength)[self.kind])
+    def repulsion(self, strength: float, response: float) -> Array:
+        operator = sparse.diags_array(pair_energies(self.relative, strength, response)[self.kind])
         p, q = self.relative[self.kind].T
         # Neighbouring rows with all else the same are in neighbouring shells.
         linked = np.flatnonzero((np.diff(self.others) == 0) & (np.diff(p - q) == 0))
@@ -128,7 +134,9 @@ def lowest(space: Space, pairs: Pairs, bases: list[Array], strength: float) -> t
 
     They are rounded, so that the last bits of LAPACK do not reach the walk.
     """
-    hamiltonian = np.diag(space.excess) + pairs.repulsion(strength)
+    hamiltonian = np.diag(space.excess) + pairs.repulsion(
+        strength, response_of(sum(map(len, space.determinants[0])))
+    )
     solutions = [np.linalg.eigh(basis.T @ hamiltonian @ basis) for basis in bases]
     best = int(np.argmin([energies[0].round(9) for energies, _ in solutions]))
     vector = solutions[best][1][:, 0].round(6)

@@ -8,14 +8,17 @@ from cdmc.arrays import Array
 from cdmc.systems.slater import diagonalise, program
 from cdmc.systems.slater.space import Space, State, mirror_states, space_of, spin_states
 
-BUDGET, MOST_SHELLS = 300, 6  # of the default: determinants, and quanta above the fewest
+# The default takes as many shells as these allow: determinants, multiplications a step, quanta.
+BUDGET, COST_BUDGET, MOST_SHELLS = 300, 3000, 6
 
 
+@lru_cache(maxsize=1024)
 def affordable_shells(state: State) -> int:
-    shells = 0
-    while shells < MOST_SHELLS and space_of(state, shells + 2, BUDGET):
-        shells += 2
-    return shells
+    for shells in range(0, MOST_SHELLS, 2):
+        more = space_of(state, shells + 2, BUDGET)
+        if more is None or program.compile_sum(more.determinants).cost > COST_BUDGET:
+            return shells
+    return MOST_SHELLS
 
 
 class Expansion:
@@ -59,7 +62,7 @@ class Expansion:
                 (tuple(o[::-1] for o in up), tuple(o[::-1] for o in down))
                 for up, down in determinants
             ]
-        return program.compile_sum(determinants, self.space.excess.tolist())
+        return program.compile_sum(determinants)
 
 
 @lru_cache(maxsize=256)

@@ -1,19 +1,35 @@
 """Which states (L, S) could be the lowest? A diagonalisation with no further shells says.
 
-Energies are in the oscillator's quantum Ω.
+Its one fitted number, the pairs' response, is uncertain. A state is kept if it comes within its
+own margin of winning at either end of that range. Energies are in the oscillator's quantum Ω.
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.facts import Search
-from cdmc.systems.slater.diagonalise import Pairs, lowest, pair_energies
+from cdmc.systems.slater.diagonalise import Pairs, lowest, pair_energies, response_of
 from cdmc.systems.slater.space import State, space_of, spin_states
 
 _TYPICAL_STRENGTH = 1.5
+_RESPONSE_RANGE = 0.15
+# Of the difference between those ends: within the lowest Landau level, and beyond it.
+_MARGINS = 0.08, 0.3
+_LEAST_MARGIN = 0.004  # times λ
 _EDGE = 0.75  # of the margin
+
+Key = tuple[int, float]  # L and S
+
+
+class Guess(NamedTuple):
+    energies: Array  # at the two ends of the response's range
+    margin: float
 
 
 def spins_of(particles: int) -> list[float]:
@@ -27,21 +43,27 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
         return None
     pairs, basis = Pairs.of(space.determinants), spin_states(space.determinants)
     coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL_STRENGTH)[1]
-    return space.fewest, pairs.relative, pairs.occupations(coefficients)
+    return (
+        space.fewest,
+        pairs.relative,
+        pairs.occupations(coefficients / np.linalg.norm(coefficients)),
+    )
 
 
-def estimate(particles: int, momentum: int, spin: float, strength: float) -> float | None:
-    """ε. None if the state has too many determinants."""
-    ups = round(particles / 2 + spin)
-    if (found := _structure(State(ups, particles - ups, abs(momentum)))) is None:
+def guess(particles: int, key: Key, strength: float) -> Guess | None:
+    """Of ε. None if the state has too many determinants."""
+    momentum, ups = abs(key[0]), round(particles / 2 + key[1])
+    if (found := _structure(State(ups, particles - ups, momentum))) is None:
         return None
     quanta, relative, occupations = found
-    return particles + quanta + float(occupations @ pair_energies(relative, strength))
-
-
-def margin(particles: int, strength: float) -> float:
-    """How far the estimate may misjudge the difference of two low states."""
-    return 1e-9 + 0.06 * particles * strength**2 / (2 + strength)
+    ends = (response_of(particles) + sign * _RESPONSE_RANGE for sign in (-1, 1))
+    energies = np.array(
+        [particles + quanta + occupations @ pair_energies(relative, strength, end) for end in ends]
+    )
+    return Guess(
+        energies.round(7),
+        _MARGINS[quanta > momentum] * np.ptp(energies) + _LEAST_MARGIN * strength + 1e-6,
+    )
 
 
 def candidates(
@@ -52,36 +74,68 @@ def candidates(
     momentum: Sequence[int] | None = None,
     spin: Sequence[float] | None = None,
 ) -> dict[tuple[float, ...], Search]:
-    """Those within the margin of the lowest, and at least two. `zeeman` is for a unit of spin."""
-    energies: dict[tuple[int, float], float] = {}
-    too_large: set[tuple[int, float]] = set()
-    window, sense = margin(particles, strength), -1 if field < 0 else 1
+    """At least two, if there are so many. `field` is over Ω, and `zeeman` is for a unit of spin."""
+    found: dict[Key, Guess] = {}
+    too_large, moved, sense = [], set(), -1 if field < 0 else 1
     for own in reversed([s for s in spins_of(particles) if spin is None or s in spin]):
-        lowest_at, least = 0, float("inf")
+        promising, least = 0, math.inf
         for turn in momentum or itertools.count(0, sense):
-            # Favoured values of L come at most N apart.
-            if momentum is None and abs(turn) > lowest_at + particles:
+            if (
+                momentum is None and abs(turn) > promising + particles
+            ):  # favoured L are at most N apart
                 break
-            if (energy := estimate(particles, turn, own, strength)) is None:
-                too_large.add((turn, own))
+            if (plain := guess(particles, (turn, own), strength)) is None:
+                too_large.append((turn, own))
                 continue
-            energies[turn, own] = energy = round(energy - field * turn - zeeman * own, 7)
-            if energy < least or energy < min(energies.values()) + window:
-                lowest_at, least = abs(turn), min(least, energy)
+            found[turn, own] = new = plain._replace(
+                energies=plain.energies - field * turn - zeeman * own
+            )
+            # The state before, with one more quantum in its centre of mass, is never lower.
+            before = found.get((turn - sense, own))
+            if (
+                before
+                and strength
+                and np.allclose(new.energies - before.energies, 1 - abs(field), 0, 1e-6)
+            ):
+                moved.add((turn, own))
+            if new.energies.mean() < least or _shortfall(new, found) < 1:
+                promising, least = abs(turn), min(least, new.energies.mean())
 
-    ranked = sorted(energies, key=energies.__getitem__)
-    kept = [s for k, s in enumerate(ranked) if k < 2 or energies[s] <= energies[ranked[0]] + window]
-    reach = max((abs(turn) for turn, _ in energies), default=0)
-    # A rival would lie near the winner, or beyond a candidate whose neighbours could not be tried.
-    cut_short = any(
-        own == s and abs(turn - other) <= particles for turn, own in kept for other, s in too_large
-    )
+    shortfalls = {key: _shortfall(found[key], found) for key in found.keys() - moved}
+    ranked = sorted(shortfalls, key=lambda key: (round(shortfalls[key], 3), key))
+    kept = [key for k, key in enumerate(ranked) if k < 2 or shortfalls[key] < 1]
+    unseen = (_extrapolated(key, found, particles, sense) for key in too_large)
+    cut_short = any(rival is None or _shortfall(rival, found) < 1 for rival in unseen)
+    reach = max((abs(turn) for turn, _ in found), default=0)
     return {
-        state: Search(
-            len(energies),
-            reach,
-            len(kept),
-            cut_short or energies[state] > energies[ranked[0]] + _EDGE * window,
-        )
-        for state in kept
+        key: Search(len(found), reach, len(kept), cut_short or shortfalls[key] > _EDGE)
+        for key in kept
     }
+
+
+def _shortfall(state: Guess, found: dict[Key, Guess]) -> float:
+    """How far it is from winning, in units of its own and the winner's margins."""
+    rivals, margins = (
+        np.array([g.energies for g in found.values()]),
+        np.array([g.margin for g in found.values()]),
+    )
+    return float(((state.energies - rivals) / (state.margin + margins[:, None])).max(axis=0).min())
+
+
+def _extrapolated(key: Key, found: dict[Key, Guess], particles: int, sense: int) -> Guess | None:
+    """A state that is too large, at its best: as near to the polarised as its spin last came."""
+    turn, spin = key
+
+    def best_near(centre: int, own: float) -> Guess | None:
+        near = (found.get((centre - sense * back, own)) for back in range(particles))
+        return min(filter(None, near), key=lambda g: g.energies.mean(), default=None)
+
+    last = max((k for k, own in found if own == spin), key=abs, default=0)
+    own, then, now = (
+        best_near(last, spin),
+        best_near(last, particles / 2),
+        best_near(turn, particles / 2),
+    )
+    if own is None or then is None or now is None or spin == particles / 2:
+        return None
+    return own._replace(energies=own.energies - then.energies + now.energies)

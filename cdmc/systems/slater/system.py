@@ -203,7 +203,7 @@ class Slater(Planar):
     def own_shares(self, packs: Array) -> tuple[Array, Array]:
         excess, basis = self._expansion.space.excess, self._expansion.bases[self._start[0]]
         rows = FIRST_PARTICLE + PER_PARTICLE * self.particles
-        wide = np.empty((len(packs), rows + 2 * len(excess), packs.shape[2]))
+        wide = np.zeros((len(packs), rows + 2 * len(excess), packs.shape[2]))
         wide[:, :rows] = packs
         evaluate_all(link([self._determinants(program.EACH_TERM)]), wide, self.particles)
         real, imag = (
@@ -269,23 +269,18 @@ class Slater(Planar):
         """Of the fixed phase, generously: fitted to the exact energies of 3 to 6 electrons."""
         like, unlike = self._pair_counts
         share = self._strength**2 / (2 + self._strength**2 / 2) * 0.45 ** (self._shells / 2)
-        return self.rate * share * (0.001 * like + 0.008 * unlike) * min(1, 6 / self.particles)
+        return (
+            self.rate * share * (0.0015 * like + 0.009 * unlike) * min(1, 6 / self.particles) ** 1.5
+        )
 
     def _determinants(self, mode: int) -> Term:
         part, start = self._start
-        basis, numbers = self._expansion.bases[part], np.array(self._program.numbers)
-        fade = 2 * (self._expansion.space.fewest + self._shells) / self.particles + 10
-        numbers[: program.ORBITALS] = (
-            mode,
-            part,
-            math.sqrt(self.rate / 2),
-            self.rate,
-            self._free_energy,
-            fade,
-        )
+        space, basis = self._expansion.space, self._expansion.bases[part]
+        # Where all terms have the same quanta, the energy is a constant to the last bit.
+        per_quantum = self.rate if self._shells and self.coulomb else 0.0
+        base = self._free_energy - per_quantum * space.fewest
+        fade = 2 * (space.fewest + self._shells) / self.particles + 10
         # A sum in a fixed order, which a product of matrices does not promise.
         coefficients = np.cumsum(basis * np.array(self.coefficients or start), axis=1)[:, -1]
-        numbers[int(numbers[program.TERMS_AT]) + program.COEFFICIENT :: program.PER_TERM] = (
-            coefficients
-        )
-        return determinants, numbers.tolist()
+        head = mode, part, math.sqrt(self.rate / 2), per_quantum, base, fade
+        return determinants, self._program.with_values(head, coefficients)

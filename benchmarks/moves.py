@@ -1,0 +1,185 @@
+"""Move all electrons at once, or one at a time? Error² × time for N = 20, omega0 = 1.
+
+The second walk exists only here. It is vectorised like the first, updates its inverses by the
+Sherman–Morrison formula, and has the same trial function.
+"""
+
+import time
+
+import numpy as np
+
+import cdmc
+from benchmarks.common import finish, report
+from cdmc import statistics
+from cdmc.kernel import random
+from cdmc.kernel.layout import ENERGY, X, Y, packs_at, place_of, row_of, rows_of
+from cdmc.kernel.terms import evaluate_all, link
+from cdmc.optimize.tuned import Tuned
+from cdmc.systems.pair_function import pair_function
+from cdmc.systems.slater import pairs
+from cdmc.systems.slater.determinants import _of, _orbitals
+from cdmc.systems.slater.program import HEAD, LESS_P, LESS_Q, PER_ORBITAL, ROOT_P, ROOT_Q, SCALE
+from cdmc.vector.jit import internal
+from cdmc.vector.lanes import narrow, sqrt, where
+from cdmc.vector.linalg import invert
+from cdmc.vector.maths import exp_saturating
+from cdmc.vector.strips import (
+    STRIPS,
+    Complex,
+    complex_table,
+    constant,
+    multiply_add,
+    real_table,
+    reciprocal,
+    square,
+    strip_at,
+)
+
+N, HALF, WALKERS, RATE, REFERENCE = 20, 10, 256, 2.0, 2 * 155.8822
+TAU, JASTROW = 400, 401  # places among the parameters, after the determinants' own
+
+
+class PairsAlone(cdmc.Slater):
+    def factors(self, guide=False):
+        return super().factors(guide)[:1]
+
+
+@internal
+def one_electron(z, i, places, inverse, h, work, p):
+    """At z: the ratio of the determinants, the electron's part of J, and its drift."""
+    work[rows_of(0) + X], work[rows_of(0) + Y] = z
+    log = _orbitals(work, 1, p, h)
+    ratio = by_z = by_conjugate = constant(z, 0.0)
+    for o in range(HALF):
+        at, entry = HEAD + PER_ORBITAL * o, inverse[o * HALF + i % HALF]
+        ratio = multiply_add(entry, h[o], ratio)
+        by_z = multiply_add(entry * p[at + ROOT_P], h[int(p[at + LESS_P])], by_z)
+        by_conjugate = multiply_add(entry * p[at + ROOT_Q], h[int(p[at + LESS_Q])], by_conjugate)
+    over = reciprocal(ratio) * p[SCALE]
+    v = (
+        Complex(((by_z + by_conjugate) * over).real, -((by_z - by_conjugate) * over).imag)
+        - z * p[SCALE] ** 2
+    )
+    for j in range(N):
+        if j != i:
+            at = JASTROW + pairs.KINDS + pairs._PER_KIND * (i // HALF != j // HALF)
+            u, slope, _, _ = pair_function(square(z - places[j]), p, at)
+            log, v = log + u, multiply_add(slope, z - places[j], v)
+    return ratio, log, v * (4 * p[TAU] / (1.0 + sqrt(1.0 + 2 * p[TAU] * square(v))))
+
+
+def move_each(pack, particles, p):
+    """The rows after the particles' hold the noise. Row 0 gets the share of moves accepted."""
+    places, inverse, h = complex_table(N), complex_table(HALF * HALF), complex_table(HALF)
+    column, work, pivots = complex_table(HALF), real_table(rows_of(1)), real_table(HALF)
+    for index in range(STRIPS):
+        strip, moved = strip_at(pack, index), narrow(0.0)
+        for i in range(N):
+            places[i] = Complex(*place_of(strip, i))
+        for i in range(N):
+            for k in range(HALF if i % HALF == 0 else 0):
+                work[rows_of(0) + X], work[rows_of(0) + Y] = places[i + k]
+                _orbitals(work, 1, p, h)
+                for o in range(HALF):
+                    inverse[k * HALF + o] = h[o]
+            if i % HALF == 0:
+                invert(inverse, HALF, pivots)
+            noise, old = rows_of(N) + 3 * i, places[i]
+            chi = Complex(strip[noise], strip[noise + 1]) * (2 * p[TAU]) ** 0.5
+            _, before, drift = one_electron(old, i, places, inverse, h, work, p)
+            ratio, after, back = one_electron(
+                new := old + drift + chi, i, places, inverse, h, work, p
+            )
+            green = (square(chi) - square(drift + chi + back)) / (4 * p[TAU])
+            chance = square(ratio) * exp_saturating(2.0 * (after - before) + green)
+            take = (strip[noise + 2] < chance) & (ratio.real > 0.0)
+            places[i] = Complex(where(take, new.real, old.real), where(take, new.imag, old.imag))
+            strip[rows_of(i) + X], strip[rows_of(i) + Y] = places[i]
+            moved += where(take, 1.0, 0.0)
+            for o in range(HALF):
+                column[o] = (
+                    inverse[o * HALF + i % HALF] * reciprocal(ratio) * where(take, -1.0, 0.0)
+                )
+            for k in range(i % HALF + 1, HALF):  # only the electrons that are still to move
+                overlap = constant(old, 0.0)
+                for o in range(HALF):
+                    overlap = multiply_add(h[o], inverse[o * HALF + k], overlap)
+                for o in range(HALF):
+                    inverse[o * HALF + k] = multiply_add(column[o], overlap, inverse[o * HALF + k])
+        strip[0] = moved / N
+
+
+def one_at_a_time(system, tau, blocks):
+    """Block energies, their weights, the acceptance, and the seconds spent in compiled code."""
+    (_, numbers), (_, jastrow) = system.trial_terms()
+    assert (len(numbers) < TAU, _of.py_func(numbers, 0, 0)) == (True, HALF)
+    sweep = link([(move_each, [*numbers, *[0] * (TAU - len(numbers)), tau, *jastrow])])
+    trial, rng, steps = link(system.trial_terms()), np.random.default_rng(1), round(1 / RATE / tau)
+    packs = packs_at(*1.5 * rng.standard_normal((2, N, WALKERS)))
+    packs = np.concatenate([packs, noise := np.zeros((len(packs), 3 * N, packs.shape[2]))], axis=1)
+    weight, energy, growths, rows, seconds = np.ones(WALKERS), REFERENCE, [], [], 0.0
+    for step in range(blocks * steps):
+        start = time.process_time()
+        random.draw_all(noise, 1, 0, step)
+        packs[:, -3 * N :] = noise
+        evaluate_all(sweep, packs, N)
+        evaluate_all(trial, packs, N)
+        seconds += time.process_time() - start
+        before, energy, accepted = energy, row_of(packs, ENERGY), row_of(packs, 0)
+        limit = 2 * np.sqrt(N * RATE / tau)
+        weight = np.exp(-tau * accepted * np.clip((before + energy) / 2 - REFERENCE, -limit, limit))
+        growths.append(np.log(weight.mean()) * (step > 3 * steps))
+        rows.append(
+            (
+                np.average(energy, weights=weight),
+                np.exp(sum(growths[-6 * steps :])),
+                accepted.mean(),
+            )
+        )
+        chosen = np.searchsorted(
+            weight.cumsum(), (np.arange(WALKERS) + rng.random()) * weight.mean()
+        )
+        energy, packs = (
+            energy[chosen],
+            np.ascontiguousarray(packs.mT.reshape(WALKERS, -1)[chosen].reshape(packs.mT.shape).mT),
+        )
+    energies, weights, accepted = np.transpose(rows).reshape(3, blocks, steps)
+    return np.average(energies, 1, weights), weights.sum(1), accepted.mean(), seconds
+
+
+def all_at_once(system, tau, blocks):
+    start = time.process_time()
+    result = cdmc.run(
+        system, tau=tau, block_time=1 / RATE, walkers=WALKERS, blocks=blocks, optimize=False
+    )
+    return (
+        result.energy_fixed_phase,
+        result.weight,
+        result.acceptance.mean(),
+        time.process_time() - start,
+    )
+
+
+if __name__ == "__main__":
+    start = PairsAlone(particles=N, momentum=0, spin=0, shells=0)
+    system = Tuned(start, [], cdmc.run(start, blocks=1, warmup=0).trial_parameters)
+    one_at_a_time(system, 0.5 / RATE, 1)  # compile
+    figures = {}
+    for step in (0.04, 0.1):
+        for walk in (all_at_once, one_at_a_time):
+            energies, weights, acceptance, seconds = walk(system, step / RATE, round(1e4 * step))
+            count = np.array([len(energies) - 10])
+            mean, residuals = statistics.weighted_mean(
+                energies[None, 10:], weights[None, 10:], count
+            )
+            error = statistics.standard_error(residuals, count).error[0] / 2
+            figures[walk, step] = error**2 * seconds
+            print(
+                f"{walk.__name__} at τΩ = {step}: {statistics.with_error((mean[0] - REFERENCE) / 2, error)} "
+                f"Hartree off, acceptance {acceptance:.3f}, error² × seconds {figures[walk, step]:.1e}"
+            )
+    ratio = figures[one_at_a_time, 0.04] / figures[all_at_once, 0.04]
+    report(
+        f"at the default's longest step, one at a time takes {ratio:.1f} times as long", ratio > 1
+    )
+    finish()
