@@ -174,9 +174,10 @@ if __name__ == "__main__":
             )
             error = statistics.standard_error(residuals, count).error[0] / 2
             figures[walk, step] = error**2 * seconds
+            off = statistics.with_error((mean[0] - REFERENCE) / 2, error)
             print(
-                f"{walk.__name__} at τΩ = {step}: {statistics.with_error((mean[0] - REFERENCE) / 2, error)} "
-                f"Hartree off, acceptance {acceptance:.3f}, error² × seconds {figures[walk, step]:.1e}"
+                f"{walk.__name__} at τΩ = {step}: {off} Hartree off, acceptance {acceptance:.3f}, "
+                f"error² × seconds {figures[walk, step]:.1e}"
             )
     ratio = figures[one_at_a_time, 0.04] / figures[all_at_once, 0.04]
     report(
