@@ -99,7 +99,7 @@ def _batches(slab: Slab, names: list[str], use: Array) -> dict[int, dict[str, Cu
 def _curves(measured: dict[str, Curve], facts: Facts, width: float) -> dict[str, Curve]:
     n, radial = facts.particles, measured["pure_radial_density"]
     modes = surface.modes(facts.curvature, width, bins := len(radial.value))
-    per_area = n * width / np.where(modes.areas[:bins] > 0, modes.areas[:bins], np.nan)
+    per_area = n * width / np.where(modes.whole, modes.areas, np.nan)[:bins]
 
     def independent(one: Curve, other: Curve) -> Curve:
         """The distances between particles that are drawn from these two."""
@@ -108,7 +108,7 @@ def _curves(measured: dict[str, Curve], facts: Facts, width: float) -> dict[str,
         return Curve(modes.distances(a.value, b.value), wobble).times(1 / width)
 
     def correlation(pairs: Curve, apart: Curve) -> Curve:
-        crowding = np.nan_to_num(apart.value / modes.areas, posinf=0, neginf=0)
+        crowding = np.where(modes.whole, apart.value / modes.areas, 0)
         return pairs.over(apart.times(np.where(crowding > _FAINT * crowding.max(), 1, np.nan)))
 
     curves = {"number_density": radial.times(per_area)}

@@ -15,11 +15,18 @@ class Modes(NamedTuple):
     weights: Array
     integrals: Array  # of each mode over each ring; the rings are twice as many as a radius has
     areas: Array  # of the rings
+    slopes: Array  # what a step in the density across each inner edge adds to each mode
+
+    @property
+    def whole(self) -> Array:
+        """All rings but those past a sphere's far pole, and a sliver that is too small to count."""
+        return np.asarray(self.areas > self.areas[0] / 4)
 
     def of_density(self, probabilities: Array) -> Array:
         """The modes' means, from the probability of each ring."""
-        rings = np.s_[: probabilities.shape[-1]]
-        return probabilities @ (self.integrals[:, rings] / np.maximum(self.areas[rings], 1e-300)).T
+        rings = probabilities.shape[-1]
+        density = probabilities / np.maximum(self.areas[:rings], 1e-300)
+        return density @ self.integrals[:, :rings].T + np.diff(density) @ self.slopes[: rings - 1]
 
     def distances(self, one: Array, other: Array) -> Array:
         """The probability of each ring of distance, for two particles with these means."""
@@ -46,4 +53,8 @@ def modes(curvature: float, width: float, bins: int) -> Modes:
         weights = (2 * order[:, 0] + 1) * curvature / (4 * np.pi)
         below, above = (special.eval_legendre(order + shift, cosine) for shift in (-1, 1))
         discs = (below - above) / (2 * weights[:, None])
-    return Modes(weights, np.diff(discs), np.diff(discs[0]))
+    integrals, areas = np.diff(discs), np.diff(discs[0])
+    # A density is not flat within a ring. Its slope adds width²/12 · ∫∇n·∇mode.
+    rims = 2 * np.pi * edges * np.sinc(np.minimum(edges * curvature**0.5 / np.pi, 1))
+    slopes = np.diff(integrals / np.maximum(areas, 1e-300)) * rims[1:-1] * width / 12
+    return Modes(weights, integrals, areas, slopes.T)
