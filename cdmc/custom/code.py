@@ -1,12 +1,10 @@
 """Generated kernel code, as text. It travels to workers in place of the user's functions."""
 
 import hashlib
-import os
 import sys
 import threading
 import types
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,7 +12,6 @@ import numpy as np
 
 from cdmc.errors import InputError
 from cdmc.kernel.terms import Term
-from cdmc.vector.jit import cache_folder
 
 _load_lock = threading.Lock()
 
@@ -58,17 +55,9 @@ class Code:
 
 @cache
 def _load(source: str) -> types.ModuleType:
-    """Run generated code as a module. With a file behind it, Numba can cache the result."""
+    """Run generated code as a module, which is named after its text."""
     module = types.ModuleType(f"cdmc_generated_{hashlib.sha256(source.encode()).hexdigest()[:20]}")
     module.__file__ = f"<{module.__name__}>"
-    if folder := cache_folder():
-        path = folder / f"{module.__name__}.py"
-        with suppress(OSError):
-            if not path.exists():
-                draft = path.with_suffix(f".{os.getpid()}")
-                draft.write_text(source, encoding="utf-8")
-                draft.replace(path)
-            module.__file__ = str(path)
     sys.modules[module.__name__] = module
     exec(compile(source, module.__file__, "exec"), vars(module))
     return module

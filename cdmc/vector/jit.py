@@ -1,27 +1,19 @@
-"""How kernel functions are compiled, and where the machine code is kept."""
+"""How kernel functions are compiled."""
 
-import hashlib
-import os
-import stat
-import tempfile
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.ccallback import CFunc
+
+from cdmc.vector.cache import with_cache
 
 # No fastmath: NaNs must survive, and every CPU must give the same bits.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 INLINED = {**_INTERNAL, "forceinline": True}
-_config_lock = threading.RLock()
-
-_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
-SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -41,57 +33,15 @@ def internal(function: Callable[..., Any]) -> Any:
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel function that Python calls. It releases the GIL and is cached on disk."""
-    with _own_cache() as writable:
-        return numba.njit(nogil=True, cache=writable, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function)
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, to a function that the kernel calls by its address."""
-    with _own_cache() as writable:
-        on_disk = writable and Path(function.__code__.co_filename).exists()
-        return numba.cfunc(signature, cache=on_disk, **_OPTIONS)(function)
-
-
-@cache
-def cache_folder() -> Path | None:
-    """The first writable cache folder, named after the sources.
-
-    Numba does not notice edits to a callee in another file; the name does.
-    """
-    for find_root in (_numba_root, _user_root, _private_temporary_root):
-        with suppress(OSError, RuntimeError, AttributeError):
-            if root := find_root():
-                folder = root / "cdmc-sweep" / SOURCE_DIGEST
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
-
-
-def _numba_root() -> Path | None:
-    return Path(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else None
-
-
-def _user_root() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-
-
-def _private_temporary_root() -> Path | None:
-    root = Path(tempfile.gettempdir()) / f"cdmc-cache-{os.getuid()}"
-    root.mkdir(mode=0o700, exist_ok=True)
-    info = root.lstat()  # the cache holds code, so nobody else may write to it
-    return root if info.st_uid == os.getuid() and stat.S_IMODE(info.st_mode) == 0o700 else None
-
-
-@contextmanager
-def _own_cache() -> Iterator[bool]:
-    with _config_lock:
-        folder, previous = cache_folder(), numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder or "")
-        try:
-            yield folder is not None
-        finally:
-            numba.config.CACHE_DIR = previous
+    parts = signature.args, signature.return_type
+    compiled = with_cache(CFunc(function, parts, locals={}, options=dict(_OPTIONS)), function)
+    compiled.compile()
+    return compiled
 
 
 @contextmanager

@@ -18,6 +18,47 @@ def test_a_later_run_compiles_nothing(tmp_path):
     assert second[2] == ""
 
 
+TERM = """
+import resource, sys
+from cdmc.kernel.layout import ENERGY
+from cdmc.systems import plane
+from cdmc.systems.probe import rows_at
+from cdmc.vector import jit
+import numpy as np
+if sys.argv[1:]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+with jit.on_compile(lambda: print("compiling")):
+    print(rows_at([(plane.squares, (2.0,))], np.array([[3 + 4j]]))[ENERGY])
+"""
+
+
+def test_a_full_a_damaged_or_a_shared_cache_costs_only_time(tmp_path):
+    def run(*arguments, **more):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | more
+        return subprocess.Popen(
+            [sys.executable, "-B", "-c", TERM, *arguments],
+            cwd=ROOT,
+            env=environment,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    def files():
+        return sorted(tmp_path.glob("*/*/*"))
+
+    compiling, generic = (
+        "compiling\n[50.]\n",
+        {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
+    )
+    assert (run("full").communicate()[0], files()) == (compiling, [])
+    assert [process.communicate()[0] for process in (run(), run(**generic))] == [compiling] * 2
+    assert len(files()) == 4  # no file serves both processors
+    assert [process.communicate()[0] for process in (run(), run(**generic))] == ["[50.]\n"] * 2
+    for path in files():
+        path.write_bytes(path.read_bytes()[:-9])
+    assert run().communicate()[0] == compiling
+
+
 def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     # Root may write anywhere, so the folders are blocked by files in their place.
     shutil.copytree(ROOT / "cdmc", tmp_path / "cdmc", ignore=shutil.ignore_patterns("__pycache__"))
@@ -27,9 +68,9 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], os.devnull)
     code = """
 import cdmc
-from cdmc.vector import jit
+from cdmc.vector import cache, jit
 with jit.on_compile(lambda: print("compiling")):
-    print(jit.cache_folder(), cdmc.run(cdmc.Electron(m=2, alpha=1.4), blocks=12).mean)
+    print(cache.cache_folders(), cdmc.run(cdmc.Electron(m=2, alpha=1.4), blocks=12).mean)
 """
     # Another processor type too: the bits must not depend on the vector instructions.
     other = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "TMPDIR": str(tmp_path)}
@@ -38,4 +79,4 @@ with jit.on_compile(lambda: print("compiling")):
         capture_output=True, text=True,
     )  # fmt: skip
     mean = cdmc.run(cdmc.Electron(m=2, alpha=1.4), blocks=12).mean
-    assert done.stdout == f"compiling\nNone {mean}\n", done.stderr
+    assert done.stdout == f"compiling\n[] {mean}\n", done.stderr
