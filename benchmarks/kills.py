@@ -1,55 +1,124 @@
-"""Kill the driver 50 times. Each time, the same command must finish with the undisturbed bits."""
+"""Disturb 200 sweeps, or as many as the argument says. Each must end with the undisturbed bits."""
 
+import itertools
 import random
 import shutil
+import signal
 import sys
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import psutil
 
 from benchmarks.common import finish, report, scratch
 from tests import helpers
 from workflow.store import paths
 
-SMALL = {"m": 2, "alpha": 1.4, "blocks": 40, "release_time": 0.2, "segment_seconds": 0.02}
-LARGE = SMALL | {"m": [1, 2, 5], "omega0": [0, 0.3], "blocks": 120}
-if "--optimize" in sys.argv:  # then most of the kills fall within an optimisation
-    SMALL |= {"optimize": True, "blocks": 12}
-    LARGE |= {"optimize": True, "blocks": 14}
-KILLS = 50
+COMMON = {"walkers": 128, "blocks": 24, "warmup": 4, "segment_seconds": 0.02}
+# A first sweep, and what the disturbed one adds to it.
+CASES = {
+    "release": ({"m": 2, "alpha": 1.4, "release_time": 0.2}, {"m": [1, 2, 5], "blocks": 400}),
+    "optimize": ({"m": 2, "alpha": 1.4, "optimize": True}, {"m": [1, 2], "blocks": 100}),
+    "dot": (
+        {"system": "dot", "particles": 3, "m": 3, "coulomb": 1, "pure_time": 1},
+        {"m": [1, 3], "blocks": 400},
+    ),
+    "sphere": ({"system": "sphere", "particles": 3, "kappa": 1}, {"kappa": [1, 3]}),
+    "slater": (
+        {"system": "slater", "particles": 3, "momentum": 1, "spin": 0.5, "shells": 0},
+        {"momentum": [1, 2]},
+    ),
+}
 
 
-def start(spec, store):
-    return helpers.start_cdmc("sweep", *helpers.flags_of(spec), "-o", store)
+def start(spec, store, *more):
+    return helpers.start_cdmc("sweep", *helpers.flags_of(COMMON | spec), "-o", store, *more)
 
 
-def complete(spec, store):
-    status, _, message = helpers.finish(start(spec, store))
+def complete(process):
+    status, _, message = helpers.finish(process)
     assert status == 0, message
-    return helpers.load(store)
 
 
-def main(folder):
-    complete(SMALL, folder / "small")
-    undisturbed = complete(LARGE, folder / "undisturbed")
-    rng, store, same, in_growth = random.Random(1), folder / "store", 0, 0
-    working = 0.5 + float(undisturbed.seconds.sum()) / 2 + ("--optimize" in sys.argv)
-    for kill in range(KILLS):
-        if kill % 2:  # every other sweep has to grow a store first
-            shutil.copytree(folder / "small", store)
-        process = start(LARGE, store)
+def kill(process):
+    process.kill()
+    return helpers.finish(process)[0] == -9
+
+
+def suspend(process):
+    process.send_signal(signal.SIGSTOP)
+    in_time = process.poll() is None
+    time.sleep(1)
+    process.send_signal(signal.SIGCONT)
+    complete(process)
+    return in_time
+
+
+def workers_of(process):
+    with suppress(psutil.NoSuchProcess):
+        children = psutil.Process(process.pid).children(recursive=True)
+        return [child for child in children if "--multiprocessing-fork" in child.cmdline()]
+    return []
+
+
+def lose_worker(process):
+    workers = workers_of(process)
+    for worker in workers:
+        with suppress(psutil.NoSuchProcess):
+            worker.kill()
+    complete(process)
+    return bool(workers)
+
+
+def prepare(folder, name):
+    """Returns the seconds from the first change of the store to the end."""
+    small, more = CASES[name]
+    complete(start(small, folder / f"{name}-small"))
+    process = start(small | more, store := folder / name, "--workers", 1)
+    helpers.wait_for(paths.draft(store).exists)
+    began = time.monotonic()
+    complete(process)
+    return time.monotonic() - began
+
+
+def trial(folder, seconds, number, kind, name):
+    """Whether the bits are the same. A disturbance that comes too late is tried earlier."""
+    (small, more), store = CASES[name], folder / str(number)
+    delay = random.Random(number).uniform(0, 0.3 if kind == "kill in growth" else seconds[name])
+    while True:
+        if kind == "kill in growth":
+            shutil.copytree(folder / f"{name}-small", store)
+        own = ["--cluster", "local"] * (kind == "lost worker")
+        process = start(small | more, store, "--workers", 1, *own)
         helpers.wait_for(paths.draft(store).exists)
-        time.sleep(rng.uniform(0, 0.4 if kill % 4 == 1 else working))
-        process.kill()
-        assert helpers.finish(process)[0] == -9, "the sweep ended before the kill"
-        in_growth += kill % 2 and paths.draft(store).exists()
-        same += complete(LARGE, store).drop_vars("seconds").equals(undisturbed.drop_vars("seconds"))
+        if own:  # until it has handed something in
+            helpers.wait_for((store / "checkpoints/under_way.json").exists)
+        time.sleep(delay / (2 if own else 1))
+        if {"suspension": suspend, "lost worker": lose_worker}.get(kind, kill)(process):
+            break
         shutil.rmtree(store)
-    report(
-        f"{same} of {KILLS} killed sweeps finished with the same bits; {in_growth} were growing",
-        same == KILLS and in_growth > 0,
-    )
+        delay /= 2
+    if kind.startswith("kill"):
+        complete(start(small | more, store))
+    ours, theirs = (helpers.load(path).drop_vars("seconds") for path in (store, folder / name))
+    shutil.rmtree(store)
+    return kind, ours.equals(theirs)
+
+
+def main(folder, count):
+    kinds = ["kill", "kill in growth", "suspension", "kill", "lost worker"]
+    plan = zip(range(count), itertools.cycle(itertools.product(kinds, CASES)))
+    with ThreadPoolExecutor(2) as pool:
+        seconds = dict(zip(CASES, pool.map(lambda name: prepare(folder, name), CASES), strict=True))
+        found = list(pool.map(lambda one: trial(folder, seconds, one[0], *one[1]), plan))
+    same = sum(equal for _, equal in found)
+    tally = ", ".join(f"{n} × {kind}" for kind, n in Counter(kind for kind, _ in found).items())
+    report(f"{same} of {count} sweeps ended with the same bits, after {tally}", same == count)
 
 
 if __name__ == "__main__":
     with scratch() as place:
-        main(place)
+        main(place, int(sys.argv[1]) if sys.argv[1:] else 200)
     finish()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cdmc.errors import InputError
 from cdmc_cli.inspect import print_results
-from workflow.clusters import Cluster, choose_cluster, driver_job, jobs
+from workflow.clusters import Cluster, choose_cluster, driver_job, jobs, ledger
 from workflow.clusters.batch import Batch
 from workflow.driver.estimate import estimate
 from workflow.driver.interrupt import Stopped
@@ -50,6 +50,7 @@ def sweep(arguments: Namespace) -> bool:
             return False
         if arguments.hand_over_at is None:
             run_sweep(spec, store, cluster, arguments.retry_failed)
+            ledger.forget_driver(store)
         elif not _sweep_as_job(arguments, spec, store, cluster):
             return False
     return print_results(store)
@@ -57,16 +58,26 @@ def sweep(arguments: Namespace) -> bool:
 
 def _sweep_as_job(arguments: Namespace, spec: Spec, store: Path, cluster: Cluster) -> bool:
     """Returns whether the sweep has ended, rather than been handed to a successor."""
-    with driver_job.stopping_after(max(arguments.hand_over_at - time.time(), 5)) as expired:
+    end, _, idle_before = arguments.hand_over_at.partition(":")
+    with driver_job.stopping_after(max(float(end) - time.time(), 5)) as expired:
         try:
             run_sweep(spec, store, cluster, arguments.retry_failed)
-        except Stopped:
+        except Stopped as stop:
             if not expired.is_set() or not isinstance(cluster, Batch):
                 raise
+            idle = 0 if stop.progressed else int(idle_before or 0) + 1
         else:
+            ledger.forget_driver(store)
             return True
+    if idle >= driver_job.MOST_IDLE_DRIVERS:
+        raise InputError(
+            f"{idle} drivers in a row ran out of time with no result from a worker, so the chain "
+            "stops. The workers probably queue for longer than driver_walltime: raise it, or ask "
+            "for smaller workers, and submit again."
+        )
     own = arguments.argv[3:]  # after `sweep --hand-over-at TIME`
-    say(f"This job's time is nearly up. Job {driver_job.submit(cluster.config, own)} will go on.")
+    successor = driver_job.submit(cluster.config, store, own, idle)
+    say(f"This job's time is nearly up. Job {successor} will go on.")
     return False
 
 
@@ -77,10 +88,10 @@ def submit(arguments: Namespace) -> bool:
         raise InputError("`cdmc submit` needs a batch system in --cluster. Use `cdmc sweep` here.")
     own = [word for word in arguments.argv[1:] if word != "--dry-run"]
     if arguments.dry_run:
-        _, script = driver_job.job_and_script(cluster.config, own)
+        script = driver_job.script(cluster.config, own)
         print(f"{estimate(spec, store)}\nDriver:\n\n{script}\nWorkers: {cluster.describe()}")
         return False
     planned_layout(store, spec)  # refuse now what the job would refuse after its wait
-    print(f"Submitted job {driver_job.submit(cluster.config, own)}")
+    print(f"Submitted job {driver_job.submit(cluster.config, store, own)}")
     say(f"Its log will be in {jobs.log_directory(cluster.config)}. Follow it with `cdmc status`.")
     return False

@@ -14,7 +14,7 @@ from workflow.analysis.derived import VIEWS
 from workflow.analysis.summary import Listing, summarise
 from workflow.report import status as run_status
 from workflow.report import table
-from workflow.store import reader
+from workflow.store import paths, reader
 
 _POINTS = Parameter(6, "points with figures", whole=True, least=0, most=1000)
 
@@ -38,12 +38,24 @@ def print_results(
 
 
 def status(arguments: Namespace) -> bool:
-    def look(ds: xr.Dataset) -> tuple[str, dict[str, int]]:
-        return run_status.as_text(ds, reader.under_way(arguments.store)), run_status.counts(ds)
+    def look(ds: xr.Dataset) -> tuple[str, bool]:
+        text = run_status.as_text(ds, reader.under_way(arguments.store))
+        return text, bool(run_status.failures(ds))
 
-    text, count = reader.read(arguments.store, look, thorough=True)
-    print(text)
-    return count["failed"] > 0
+    store = Path(arguments.store).resolve()
+    line, to_come = "", False
+    if paths.beside(store, "queued").exists():
+        from workflow.clusters import ledger  # it brings Dask with it
+
+        line, to_come = ledger.driver_status(store)
+    if line and not paths.current(store).exists():
+        if not to_come:
+            raise InputError(line)
+        print(f"{line} It has not made its store yet.")
+        return False
+    text, failed = reader.read(store, look, thorough=True)
+    print(f"{line}\n{text}".strip())
+    return failed
 
 
 def analyze(arguments: Namespace) -> bool:

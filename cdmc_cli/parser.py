@@ -93,7 +93,7 @@ def _build(with_keys: bool) -> argparse.ArgumentParser:
 
     sweep = command("sweep", "compute", "run a grid of points; or resume it, or extend it")
     _sweep_options(sweep, needs_cluster=False)
-    sweep.add_argument("--hand-over-at", type=float, help=argparse.SUPPRESS)
+    sweep.add_argument("--hand-over-at", help=argparse.SUPPRESS)
 
     run = command("run", "single", "run one point, with no cluster and no store")
     run.add_argument("--json", action="store_true", help="print JSON")

@@ -14,8 +14,10 @@ walltime: 01:00:00        # a job that reaches it is replaced
 #   - module load python
 
 # For `cdmc submit`. The driver queues its own successor before its time is up.
-# driver_walltime: 12:00:00
+# driver_walltime: 24:00:00
 # driver_memory: 2GB
+# driver_queue: long
+# driver_extra_directives:  # by default the workers', less those that ask for cores or memory
 
 # Workers must see this folder (for the TLS keys) and this Python, but not the store.
 log_directory: cdmc-logs

@@ -65,6 +65,18 @@ def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
     assert [path.name for path in store.parent.iterdir()] == [store.name]
 
 
+def test_a_suspended_sweep_goes_on(store, undisturbed):
+    # Dask gives a silent worker up after this time, though never within five seconds.
+    process = start_sweep(LONG, store, env={"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"})
+    wait_for(lambda: runs_done(store))
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(7)
+    assert runs_done(store) < 24
+    process.send_signal(signal.SIGCONT)
+    assert finish(process)[0] == 0
+    assert_same_bits(load(store), undisturbed)
+
+
 def test_a_kill_costs_at_most_a_segment(store, cdmc_command):
     def saved_blocks():
         found = re.search(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Cluster(Protocol):
-    def start(self) -> AbstractContextManager[Pool]: ...
+    def start(self, store: Path) -> AbstractContextManager[Pool]: ...
 
     def describe(self) -> str:
         """What a dry run shows."""

@@ -19,9 +19,11 @@ from typing import Any
 from distributed import Client, Security
 
 from cdmc.errors import InputError
-from workflow.clusters import jobs
+from workflow.clusters import jobs, ledger
 from workflow.clusters.config import Config
+from workflow.clusters.dialects import Listed
 from workflow.clusters.pool import Pool, own_scheduler
+from workflow.clusters.queue import Unreachable
 from workflow.progress import say
 
 _DEFAULT_JOBS = 10
@@ -29,6 +31,12 @@ _RESTART_SECONDS = 30.0  # a worker that crashed is restarted inside its job; wa
 _IDLE_SECONDS = 20.0
 _MOST_FALSE_STARTS = 3  # rounds of jobs that end without ever connecting
 _SUBMISSIONS_AT_ONCE = 10
+_PATIENCE_SECONDS = 1800.0  # with a scheduler that does not answer, while there is no job
+# Connecting a datagram socket sends nothing.
+_OWN_ADDRESS = (
+    "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
+    "s.connect((sys.argv[1], 9)); print(s.getsockname()[0])"
+)
 _KEY_FILES = {"ca_file": "--tls-ca-file", "cert": "--tls-cert", "key": "--tls-key"}
 
 
@@ -43,15 +51,19 @@ class Batch:
         walltime = self.config.walltime
         return self.config.lifetime or math.ceil(walltime - min(60, walltime / 5))
 
-    def worker(self, address: str, name: str, keys: Path) -> Any:
+    def worker(self, address: str, name: str, job_name: str, keys: Path) -> Any:
         config = self.config
         extra = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         extra += ["--lifetime", f"{self.lifetime}s"]
+        if config.host:  # the node's own address on the way there
+            ask = shlex.join(["-c", _OWN_ADDRESS, config.host])
+            extra += ["--host", f'"$({jobs.python(config)} {ask})"']
         for file, flag in _KEY_FILES.items() if config.tls else ():
             extra += [flag, shlex.quote(str(keys / file))]
         return jobs.make_job(
             config,
             "cdmc-worker",
+            job_name,
             config.walltime,
             scheduler=address,
             name=name,
@@ -62,7 +74,9 @@ class Batch:
 
     def example(self) -> Any:
         address = f"{'tls' if self.config.tls else 'tcp'}://DRIVER:PORT"
-        return self.worker(address, "cdmc-0", jobs.log_directory(self.config) / ".tls")
+        return self.worker(
+            address, "cdmc-0", self.config.name, jobs.log_directory(self.config) / ".tls"
+        )
 
     def describe(self) -> str:
         count = self.config.workers or _DEFAULT_JOBS
@@ -70,14 +84,16 @@ class Batch:
         return f"up to {count} {self.config.scheduler} jobs like this:\n\n{script}"
 
     @contextmanager
-    def start(self) -> Iterator[Pool]:
+    def start(self, store: Path) -> Iterator[Pool]:
+        token = f"{uuid.uuid4().hex[:8]}-"
         config, folder = self.config, jobs.make_log_directory(self.config)
         security: Any = Security.temporary() if config.tls else None
         host = None if config.interface else config.host or socket.gethostname()
         with (
-            tempfile.TemporaryDirectory(prefix=".tls-", dir=folder) as keys,  # for this user only
+            tempfile.TemporaryDirectory(prefix=ledger.KEYS_PREFIX + token, dir=folder) as keys,
             own_scheduler(
                 self.dashboard,
+                settings={},
                 n_workers=0,
                 host=host,
                 interface=config.interface,
@@ -87,22 +103,26 @@ class Batch:
         ):
             for file in _KEY_FILES if security else ():
                 Path(keys, file).write_text(security.get_tls_config_for_role("worker")[file])
-            pool = BatchPool(client, self, cluster.scheduler_address, Path(keys))
+            pool = BatchPool(client, self, cluster.scheduler_address, Path(keys), store, token)
             try:
                 yield pool
             finally:
-                pool.release(list(pool.jobs))
+                pool.release_all()
 
 
 @dataclass
 class _Job:
-    id: str
+    id: str | None  # until the scheduler has confirmed it
     last_seen: float | None = None  # when a worker of it was last connected
 
 
 class BatchPool(Pool):
-    def __init__(self, client: Client, batch: Batch, address: str, keys: Path) -> None:
-        self.batch, self.address, self.keys = batch, address, keys
+    def __init__(
+        self, client: Client, batch: Batch, address: str, keys: Path, store: Path, token: str
+    ) -> None:
+        self.batch, self.address, self.keys, self.store = batch, address, keys, store
+        self.queue, self.prefix = jobs.queue_of(batch.config), f"{batch.config.name}-{token}"
+        ledger.note_workers(store, self.queue, self.prefix, keys)
         self.lifetime = batch.lifetime
         self.most_jobs, self.cores = (
             batch.config.workers or _DEFAULT_JOBS,
@@ -114,7 +134,8 @@ class BatchPool(Pool):
             f"that they can reach {address} (set interface or host in the cluster file)."
         )
         self.jobs: dict[str, _Job] = {}
-        self._ever_connected = False
+        self._submitted = 0
+        self._unanswered: list[float] = []  # when, since the scheduler last answered
         self._false_starts = 0
         self._needed_at = self._next_query = self._next_submit = time.monotonic()
         super().__init__(client)
@@ -135,7 +156,14 @@ class BatchPool(Pool):
                 self._submit_job(now)
 
     def release(self, names: list[str]) -> None:
-        jobs.cancel(self.batch.example(), [self.jobs.pop(name).id for name in names])
+        self.queue.cancel(filter(None, [self.jobs.pop(name).id for name in names]))
+
+    def release_all(self) -> None:
+        """Also those that were taken without a word. What is left, the next sweep cancels."""
+        ids = {job.id for job in self.jobs.values() if job.id}
+        ids |= {job.id for job in self.queue.jobs_named(self.prefix) or ()}
+        if self.queue.cancel(sorted(ids)):
+            ledger.forget_workers(self.store)
 
     def _look(self, now: float) -> dict[str, bool]:
         """The jobs that are connected, and whether each has work."""
@@ -145,18 +173,24 @@ class BatchPool(Pool):
             if name in self.jobs:
                 busy[name] = busy.get(name, False) or processing
                 self.jobs[name].last_seen = now
-                self._ever_connected, self._false_starts = True, 0
+                self._false_starts = 0
         return busy
 
     def _drop_lost(self, now: float, absent: list[str]) -> None:
         queued = self._queued(now) if absent else None
         lost = []
         for name in absent:
-            job = self.jobs[name]
-            gone = queued is not None and job.id not in queued
+            job, listed = self.jobs[name], (queued or {}).get(self._job_name(name))
+            if listed and listed.stuck:
+                raise InputError(
+                    f"Job {listed.id} will never start: {listed.stuck}. Check queue, account, "
+                    "cores, memory and walltime in the cluster file."
+                )
+            gone = queued is not None and listed is None
             if gone or (job.last_seen and now - job.last_seen > _RESTART_SECONDS):
                 lost.append(name)
                 self._false_starts += job.last_seen is None
+                job.id = None if gone else job.id  # its number may be another job's by now
         self.release(lost)
         if self._false_starts >= _MOST_FALSE_STARTS * max(1, len(lost) + len(self.jobs)):
             raise InputError(
@@ -164,32 +198,54 @@ class BatchPool(Pool):
                 f"connecting. Their logs are in {self.folder}. {self._last_words()}"
             )
 
-    def _queued(self, now: float) -> set[str] | None:
-        """The ids of our pending and running jobs, where the scheduler can be asked."""
-        if self.batch.config.scheduler != "slurm" or now < self._next_query:
+    def _queued(self, now: float) -> dict[str, Listed] | None:
+        """Our pending and running jobs by name, if it is time to ask and the scheduler answers."""
+        if now < self._next_query:
             return None
         newest = max(job.last_seen or 0 for job in self.jobs.values())
         waiting_only = all(job.last_seen in (None, newest) for job in self.jobs.values())
         quiet = now - self._next_submit if waiting_only else 0
-        self._next_query = now + min(2 + quiet / 5, 60)  # spare the controller in a long wait
-        done = jobs.call(["squeue", "--noheader", "--format=%i", "--me"])
-        return set(done.stdout.split()) if done.returncode == 0 else None
+        # Spare the controller in a long wait.
+        self._next_query = now + min(2 + max(quiet, 0) / 5, 60)
+        listed = self.queue.jobs_named(self.prefix)
+        return None if listed is None else {job.name: job for job in listed}
+
+    def _job_name(self, name: str) -> str:
+        return self.prefix + name.removeprefix("cdmc-")
 
     def _submit_job(self, now: float) -> None:
-        name = f"cdmc-{uuid.uuid4().hex[:8]}"
-        job = self.batch.worker(self.address, name, self.keys)
+        """After a submission with no answer, its name is looked for before another try."""
+        name, clusters = f"cdmc-{self._submitted:04}", set(self.queue.clusters)
+        script = jobs.script(self.batch.worker(self.address, name, self._job_name(name), self.keys))
         try:
-            self.jobs[name] = _Job(jobs.submit(job, jobs.script(job), self.folder))
-            self._next_submit = now
+            taken = self.queue.jobs_named(self._job_name(name)) if self._unanswered else None
+            self.jobs[name] = _Job(
+                taken[0].id if taken else self.queue.submit_once(script, self.folder)
+            )
+        except Unreachable as error:
+            self._unanswered.append(now)
+            if not self.jobs and now - self._unanswered[0] > _PATIENCE_SECONDS:
+                raise InputError(
+                    f"{error} That has gone on for half an hour. Run the command again later."
+                ) from None
+            self._next_submit = now + (pause := min(2 ** len(self._unanswered), 120))
+            say(f"{error} Trying again in {pause} s.")
         except InputError as error:
-            if not (self.jobs or self._ever_connected):
+            if not self.jobs:
                 raise
-            # The same script was accepted before: a job limit, or a controller that is busy.
-            self._next_submit = now + 60
+            self._next_submit = now + 60  # the same script was accepted before: a limit on jobs
             say(f"Going on with {len(self.jobs)} jobs, and trying again in a minute. {error}")
+        else:
+            self._submitted, self._unanswered, self._next_submit = self._submitted + 1, [], now
+            if self.queue.clusters != clusters:
+                ledger.note_workers(self.store, self.queue, self.prefix, self.keys)
 
     def _last_words(self) -> str:
-        logs = [path for path in self.folder.glob("cdmc-worker*") if path.stat().st_size]
+        logs = [
+            path
+            for path in self.folder.glob("*")
+            if path.name.startswith(("cdmc-worker", self.prefix)) and path.stat().st_size
+        ]
         if not logs:
             return "They are empty."
         text = max(logs, key=lambda path: path.stat().st_mtime).read_text(errors="replace")

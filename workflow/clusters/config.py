@@ -29,6 +29,10 @@ class Config:
     lifetime: int | None = None
     driver_walltime: int | None = None
     driver_memory: str = "2GB"
+    driver_queue: str | None = None
+    driver_resource_spec: str | None = None
+    driver_extra_directives: Any = None
+    name: str = "cdmc-worker"
     log_directory: str = "cdmc-logs"
     python: str | None = None
     job: dict[str, Any] = field(default_factory=dict)  # passed on to dask-jobqueue
@@ -116,17 +120,29 @@ def _readers(scheduler: str) -> dict[str, Callable[[str, Any], Any]]:
     readers |= dict.fromkeys(["memory", "driver_memory"], _size)
     readers |= dict.fromkeys(["walltime", "lifetime", "driver_walltime"], duration)
     readers |= dict.fromkeys(["log_directory", "local_directory", "python"], _line)
-    readers |= dict.fromkeys(["host", "interface"], _word)
+    readers |= dict.fromkeys(["host", "interface", "name"], _word)
+    readers["death_timeout"] = lambda key, value: (
+        int(value) if str(value).isdecimal() else duration(key, value)
+    )
     readers |= dict.fromkeys(["job_script_prologue", "job_directives_skip"], _lines)
     if scheduler == "htcondor":
-        return readers | {"disk": _size, "job_extra_directives": _pairs}
+        return readers | {
+            "disk": _size,
+            "job_extra_directives": _pairs,
+            "driver_extra_directives": _pairs,
+        }
     words = {
         "slurm": ["account"],
         "pbs": ["account", "resource_spec"],
         "sge": ["project", "resource_spec"],
         "lsf": ["project", "lsf_units"],
     }[scheduler]
-    return readers | dict.fromkeys(["queue", *words], _word) | {"job_extra_directives": _lines}
+    words += ["queue", "driver_queue", *["driver_resource_spec"] * ("resource_spec" in words)]
+    return (
+        readers
+        | dict.fromkeys(words, _word)
+        | dict.fromkeys(["job_extra_directives", "driver_extra_directives"], _lines)
+    )
 
 
 def _line(key: str, value: Any) -> str:

@@ -18,11 +18,6 @@ def prologue_of(job: Any) -> list[str]:
     return list(job._job_script_prologue)
 
 
-def id_in(job: Any, output: str) -> str:
-    """The job's id, from what its submit command printed. Raises ValueError if there is none."""
-    return str(job._job_id_from_submit_output(output))
-
-
 def keep_threads_on_loopback() -> None:
     """Dask would name in-process addresses after the route to a public host."""
     global_manager._ip = global_manager._ip or "127.0.0.1"

@@ -1,4 +1,4 @@
-"""Job scripts, and the commands that submit and cancel them. dask-jobqueue knows each dialect.
+"""Job scripts. dask-jobqueue knows each scheduler's directives.
 
 Jobs are submitted from the log directory, so no path ever stands in a directive, where each
 scheduler has its own idea of quoting. Paths appear only in shell lines, quoted for the shell.
@@ -6,12 +6,9 @@ scheduler has its own idea of quoting. Paths appear only in shell lines, quoted 
 
 import math
 import os
+import re
 import shlex
-import shutil
-import subprocess
 import sys
-import tempfile
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,13 +16,27 @@ from typing import Any
 from cdmc.errors import InputError
 from workflow.clusters import internals
 from workflow.clusters.config import Config
+from workflow.clusters.queue import Queue
 
 _CLASSES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
-_COMMAND_SECONDS = 120
+_VARIABLE = re.compile(r"\$\w+|\$\{\w+\}")
 
 
 def log_directory(config: Config) -> Path:
-    return Path(config.log_directory).expanduser().absolute()
+    for variable in _VARIABLE.findall(config.log_directory):
+        if variable.strip("${}") not in os.environ:
+            raise InputError(
+                f"log_directory names {variable}, which is not set here. Set it, or give a path."
+            )
+    return Path(os.path.expandvars(config.log_directory)).expanduser().absolute()
+
+
+def _on_the_node(path: str) -> str:
+    """For the shell, which expands the path's variables there, and nothing else."""
+    parts = re.split(f"({_VARIABLE.pattern})", re.sub(r"^~(?=/|$)", "$HOME", path))
+    return "".join(
+        f'"{part}"' if k % 2 else shlex.quote(part) for k, part in enumerate(parts) if part
+    )
 
 
 def make_log_directory(config: Config) -> Path:
@@ -42,13 +53,13 @@ def python(config: Config) -> str:
     return f"{shlex.quote(os.path.expanduser(config.python or sys.executable))} -P"
 
 
-def make_job(config: Config, title: str, walltime: int, **options: Any) -> Any:
-    """A dask-jobqueue Job, which is used here only for its text and its commands."""
+def make_job(config: Config, title: str, job_name: str, walltime: int, **options: Any) -> Any:
+    """A dask-jobqueue Job, which is used here only for its text. `title` names its log."""
     scheduler, options = config.scheduler, config.job | options
     extra: Any = options.pop("job_extra_directives", {} if scheduler == "htcondor" else [])
     if scheduler == "htcondor":
         logs = {"Output": f"{title}-$(ClusterId).out", "Error": f"{title}-$(ClusterId).err"}
-        extra = logs | {"transfer_executable": "False"} | extra
+        extra = logs | {"transfer_executable": "False", "batch_name": job_name} | extra
         options.setdefault("disk", "1GB")
     else:
         own = {
@@ -63,9 +74,9 @@ def make_job(config: Config, title: str, walltime: int, **options: Any) -> Any:
             f"{minutes // 60:02}:{minutes % 60:02}" if scheduler == "lsf" else clock
         )
     if "local_directory" in options:
-        options["local_directory"] = shlex.quote(options["local_directory"])
+        options["local_directory"] = _on_the_node(options["local_directory"])
     kind = getattr(import_module(f"dask_jobqueue.{scheduler}"), f"{_CLASSES[scheduler]}Job")
-    return kind(job_name=title, job_extra_directives=extra, python=python(config), **options)
+    return kind(job_name=job_name, job_extra_directives=extra, python=python(config), **options)
 
 
 def script(job: Any, command: str | None = None) -> str:
@@ -81,58 +92,9 @@ def script(job: Any, command: str | None = None) -> str:
     return str(job.job_script())
 
 
-def require_submit_command(job: Any) -> None:
-    program = shlex.split(job.submit_command)[0]
-    if shutil.which(program) is None:
-        raise InputError(
-            f"{program} was not found, so {job.config_name} jobs cannot be submitted from here. "
-            "Use the cluster's login node, load its module, or leave out --cluster."
-        )
-
-
-def submit(job: Any, text: str, folder: Path) -> str:
-    """Queue a script and return the job's id."""
-    require_submit_command(job)
-    command = shlex.split(job.submit_command)
-    with tempfile.NamedTemporaryFile("w", suffix=".sh", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        by_stdin = job.config_name == "lsf"  # bsub reads directives only from there
-        done = call(
-            command if by_stdin else [*command, file.name], folder, text if by_stdin else ""
-        )
-    with suppress(ValueError):
-        if done.returncode == 0:
-            return internals.id_in(job, done.stdout)
-    raise InputError(
-        f"{command[0]} rejected the job: {' '.join((done.stderr or done.stdout).split())}\n"
-        "Check queue, account, cores, memory and walltime in the cluster file; "
-        "--dry-run shows the script."
+def queue_of(config: Config) -> Queue:
+    directives = (
+        " ".join(config.job.get("job_extra_directives", ())) if config.scheduler == "slurm" else ""
     )
-
-
-def cancel(job: Any, ids: list[str]) -> None:
-    if ids:
-        call([*shlex.split(job.cancel_command), *ids])
-
-
-def call(
-    command: list[str], folder: Path | None = None, stdin: str = ""
-) -> subprocess.CompletedProcess[str]:
-    # A driver that is itself a job must not hand its own allocation's settings to its workers.
-    inherited = ("SLURM_JOB", "SLURM_MEM", "SLURM_CPU", "SLURM_NTASKS", "SLURM_TRES")
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(inherited)}
-    try:
-        return subprocess.run(
-            command,
-            cwd=folder,
-            env=environment,
-            input=stdin,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_COMMAND_SECONDS,
-            start_new_session=True,  # Ctrl-C must not lose the id of a job half submitted
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        return subprocess.CompletedProcess(command, 1, "", str(error))
+    named = re.findall(r"(?:^| )(?:--clusters?[= ]|-M ?)([\w.,-]+)", directives)
+    return Queue(config.scheduler, {name for names in named for name in names.split(",")})

@@ -15,6 +15,24 @@ from workflow.clusters.pool import Pool, own_scheduler
 from workflow.progress import say
 from workflow.text import read_text
 
+MOST_LOOKS_IN_VAIN = 60
+
+
+class _OwnPool(Pool):
+    """No further worker can come to it."""
+
+    advice = "A worker may be stopped, or short of memory."
+    _looks_in_vain = 0  # not seconds, which also pass while the sweep is suspended
+
+    def adapt(self, tasks: int, workers: dict[str, int]) -> None:
+        self._looks_in_vain = 0 if workers else self._looks_in_vain + 1
+        if self._looks_in_vain > MOST_LOOKS_IN_VAIN:
+            raise InputError(
+                "The local workers are gone, and did not restart. "
+                "Finished work is saved: run the same command again."
+            )
+        super().adapt(tasks, workers)
+
 
 @dataclass
 class Local:
@@ -27,7 +45,7 @@ class Local:
         return f"{self.workers or CPU_COUNT} local {'processes' if self.processes else 'threads'}"
 
     @contextmanager
-    def start(self) -> Iterator[Pool]:
+    def start(self, store: Path) -> Iterator[Pool]:
         count = self.workers or CPU_COUNT
         options: dict[str, Any] = {"n_workers": 1, "threads_per_worker": count}
         if self.processes:
@@ -36,11 +54,13 @@ class Local:
         with own_scheduler(
             self.dashboard,
             processes=self.processes,
+            # A laptop may sleep for a week, and nothing replaces a worker that Dask gave up.
+            settings={"distributed.scheduler.worker-ttl": None},
             memory_limit=0,  # Dask would pause a worker that holds one large run, for ever
             worker_dashboard_address="127.0.0.1:0" if self.dashboard else None,
             **options,
         ) as (_, client):
-            yield Pool(client)
+            yield _OwnPool(client)
 
 
 @dataclass
@@ -51,7 +71,7 @@ class Borrowed:
         return "the caller's client"
 
     @contextmanager
-    def start(self) -> Iterator[Pool]:
+    def start(self, store: Path) -> Iterator[Pool]:
         yield Pool(self.client)
 
 
@@ -73,7 +93,7 @@ class Attached:
         return f"the scheduler at {self.address}"
 
     @contextmanager
-    def start(self) -> Iterator[Pool]:
+    def start(self, store: Path) -> Iterator[Pool]:
         try:
             client = Client(self.address, timeout=10, set_as_default=False)
         except Exception as error:

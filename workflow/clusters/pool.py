@@ -74,12 +74,18 @@ class Pool:
 
 
 @contextmanager
-def own_scheduler(dashboard: bool, **options: Any) -> Iterator[tuple[Any, Client]]:
+def own_scheduler(
+    dashboard: bool, settings: dict[str, Any], **options: Any
+) -> Iterator[tuple[Any, Client]]:
     """A scheduler in this process. Its web server is closed unless asked for, then on loopback."""
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("The dashboard needs Bokeh: pip install bokeh.")
     internals.keep_threads_on_loopback()
-    quiet: dict[str, Any] = {"distributed.worker.profile.enabled": dashboard}
+    quiet: dict[str, Any] = settings | {
+        "distributed.worker.profile.enabled": dashboard,
+        "distributed.scheduler.idle-timeout": None,
+        "distributed.scheduler.no-workers-timeout": None,
+    }
     if not dashboard:
         quiet["distributed.scheduler.http.routes"] = []
     with dask.config.set(quiet):

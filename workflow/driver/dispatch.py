@@ -18,7 +18,7 @@ from cdmc.runs.plan import Run
 from workflow.clusters.pool import Pool
 from workflow.driver import tasks
 from workflow.driver.interrupt import Interrupt
-from workflow.progress import Progress
+from workflow.progress import Progress, say
 from workflow.store.arrays import Cell
 from workflow.store.journal import Outcome
 from workflow.store.writer import Writer
@@ -27,6 +27,7 @@ _BATCH_SECONDS = 0.1  # tiny runs share a task up to this cost, since a task cos
 _RUN_OVERHEAD_SECONDS = 0.003
 _SORTED_TOGETHER = 256  # longest first within so many neighbours, which share the store's chunks
 _PUBLISH_SECONDS = 2.0
+SILENCE_SECONDS = 900.0
 _KILLER = (
     "Its worker died every time that this run was tried, also when it ran alone. "
     "Give the workers more memory, then use --retry-failed."
@@ -51,6 +52,8 @@ def find_pending(writer: Writer, wanted: Array) -> list[Pending]:
     done, journal, pending = writer.blocks_done(), writer.journal, []
     for cell in map(tuple, np.argwhere(wanted > done).tolist()):
         run = writer.spec.run_at(writer.layout.values_at(cell))
+        if run.name in writer.interrupted:
+            continue
         checkpoint, progress = journal.checkpoint(run.name), 0.0
         if checkpoint and checkpoint.first <= done[cell] and journal.state(run.name):
             progress = checkpoint.progress
@@ -76,17 +79,20 @@ class Dispatcher:
         self.waiting: deque[Pending] = deque()
         self.suspects: deque[Pending] = deque()
         self.flying: dict[futures.Future[list[Outcome]], list[Pending]] = {}
+        self.saved = 0  # segments
         self.alone = False  # whether the one task in flight is a suspect
 
     def run(self, pending: list[Pending], noun: str) -> None:
         self.waiting.extend(pending)
         self.progress.add(len(pending), sum(item.seconds_left for item in pending), noun)
         next_publish = time.monotonic() + _PUBLISH_SECONDS / 4
+        self._heard_at = time.monotonic()
         try:
             while (self.waiting or self.suspects or self.flying) and not self.interrupt.signal:
                 self._submit()
                 self.pool.tend(len(self.flying))
                 self._collect(timeout=0.2)
+                self._note_silence()
                 if (now := time.monotonic()) > next_publish:
                     self.writer.publish()
                     # However slow the disk is, writing takes only a small share of the time.
@@ -103,6 +109,11 @@ class Dispatcher:
                 tasks.stopping.add(self.token)
                 future.cancel()
         self.writer.publish()
+
+    def _note_silence(self) -> None:
+        if (silence := time.monotonic() - self._heard_at) > max(SILENCE_SECONDS, 10 * self.seconds):
+            self._heard_at += silence
+            say(f"No result has come in {silence / 60:.0f} minutes. {self.pool.advice}")
 
     def _submit(self) -> None:
         while self.waiting and len(self.flying) < 2 * self.pool.threads:
@@ -149,6 +160,8 @@ class Dispatcher:
         if isinstance(item.work, Optimization):  # its runs will fail in its place
             outcome = outcome._replace(failure="")
         self.writer.record(item.work.name, item.cell, outcome)
+        self.saved += not item.failure
+        self._heard_at = time.monotonic()
         before, item.progress = item.seconds_left, outcome.progress
         if ended:
             self.progress.advance(before, runs=1)

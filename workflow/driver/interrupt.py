@@ -10,9 +10,9 @@ from dataclasses import dataclass
 class Stopped(KeyboardInterrupt):
     """The sweep was interrupted, and has saved what had arrived."""
 
-    def __init__(self, message: str, number: int) -> None:
+    def __init__(self, message: str, number: int, progressed: bool) -> None:
         super().__init__(message)
-        self.number = number
+        self.number, self.progressed = number, progressed
 
 
 @dataclass

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from cdmc.arrays import Array
-from workflow.clusters import Cluster, choose_cluster
+from workflow.clusters import Cluster, choose_cluster, ledger
 from workflow.clusters.batch import Batch
-from workflow.clusters.jobs import require_submit_command
+from workflow.clusters.queue import Queue
 from workflow.driver import target, tasks
 from workflow.driver.dispatch import Dispatcher, Pending, find_pending
 from workflow.driver.interrupt import Interrupt, Stopped, deferred_signals
@@ -56,7 +56,7 @@ def sweep(
 
 def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = False) -> None:
     if isinstance(cluster, Batch):
-        require_submit_command(cluster.example())
+        Queue(cluster.config.scheduler).require()
     for note in filter(None, (note_on_defaults(store, spec), spec.note)):
         say(note)
     with (
@@ -64,6 +64,7 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
         open_writer(store, spec, retry_failed) as writer,
         ExitStack() as stack,
     ):
+        ledger.tidy_up(store)
         session = _Session(writer, cluster, interrupt, stack)
         listed = writer.listed()
         wanted = np.where(listed, spec.blocks, 0)
@@ -73,6 +74,11 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
             target.pursue(writer, session.reach)
         failed = np.sum(writer.listed() & (writer.grid("status") == FAILED))
     say(session.summary())
+    if writer.interrupted:
+        say(
+            f"{len(writer.interrupted)} runs could not be extended: `cdmc status` says why. "
+            "Run the sweep again."
+        )
     if failed:
         say(f"{failed} failed: `cdmc status` says why, and --retry-failed tries them again.")
 
@@ -108,7 +114,7 @@ class _Session:
                 tasks.load_kernel(
                     self.writer.spec.run_at(self.writer.layout.values_at(pending[0].cell))
                 )
-                pool = self.stack.enter_context(self.cluster.start())
+                pool = self.stack.enter_context(self.cluster.start(self.writer.path))
                 bar = self.stack.enter_context(progress_bar())
                 self.dispatcher = Dispatcher(self.writer, pool, bar, self.interrupt)
             self.dispatcher.run(pending, noun)
@@ -117,6 +123,7 @@ class _Session:
                 f"Stopped. What had arrived is saved in {self.writer.path}; "
                 "run the same command again to go on.",
                 self.interrupt.signal,
+                progressed=bool(self.dispatcher and self.dispatcher.saved),
             )
 
     def summary(self) -> str:

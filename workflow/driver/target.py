@@ -80,6 +80,7 @@ class _Pursuit:
             too_short = flags.too_short(Evidence(points, energy_only=True))
         failed = (self._in_store(self.plan) > 0) & (self.writer.grid("status") == FAILED)
         short = self.listed & ~(points.fit.error <= spec.target_error)
+        failed |= self._in_store(self.plan) > self.writer.blocks_done()  # as it was extended
         self.missed = int(short.sum())
         for point in np.flatnonzero(
             (short | too_short) & self.listed & ~failed.any(axis=(-2, -1)).ravel()

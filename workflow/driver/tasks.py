@@ -14,7 +14,7 @@ from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
 from cdmc.runs.state import from_bytes, to_bytes
-from cdmc.vector.jit import SOURCE_DIGEST
+from cdmc.vector.cache import SOURCE_DIGEST
 from workflow.store.journal import Outcome
 
 # Sweeps that were interrupted. Workers in the driver's own process see this and hand in early.

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from workflow.analysis.masks import is_set
 from workflow.analysis.selection import Selection
 from workflow.store.schema import DONE, FAILED
 
@@ -11,11 +12,14 @@ _MOST_LISTED = 20
 
 def failures(ds: xr.Dataset, most: int = _MOST_LISTED) -> list[str]:
     """A line for each failed run: which, and why."""
-    if not np.any(ds.status.values == FAILED):
+    if not np.any((ds.status.values == FAILED) | (ds.blocks_done.values < ds.blocks_wanted.values)):
         return []
     selection = Selection(ds)
-    cells, lines = np.argwhere(selection.status == FAILED), []
-    messages = selection.read("message")
+    messages, lines = selection.read("message"), []
+    # A run that failed while it was extended keeps its status and its blocks, and has a message.
+    cells = np.argwhere(
+        (selection.status == FAILED) | (is_set(messages) & (selection.status == DONE))
+    )
     for cell in map(tuple, cells[:most]):
         run = selection.records[cell]
         labels = (run.labels | {"replica": run.replica}).items()

@@ -13,6 +13,7 @@ from cdmc.arrays import Array
 from cdmc.parameters import TIME, Parameter
 from workflow.store.layout import Layout, blank, padded
 from workflow.store.schema import CHECKPOINTS, COORDINATES, VARIABLES
+from workflow.store.syncing import SyncedStore
 
 Cell = tuple[int, ...]
 _COMPRESSOR = numcodecs.Zstd(level=1, checksum=True)  # so that a damaged chunk is noticed
@@ -27,7 +28,8 @@ class Entry(NamedTuple):
 
 
 def open_group(path: Path, mode: Any) -> Any:
-    return zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
+    place = SyncedStore(path) if mode == "r+" else path  # a draft is synced once, at its end
+    return zarr.open_group(place, mode=mode, zarr_format=2, use_consolidated=False)
 
 
 def open_array(group: Any, name: str) -> Any:

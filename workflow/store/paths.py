@@ -2,37 +2,37 @@
 
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
-import filelock
-
 from cdmc.errors import InputError
+from workflow.store.syncing import sync, sync_tree
 
 
-def _beside(store: Path, role: str) -> Path:
+def beside(store: Path, role: str) -> Path:
     if not store.name:
         raise InputError(f"{store} cannot be a store. Give a path that ends in a name.")
     return store.with_name(f".{store.name}.{role}")
 
 
 def draft(store: Path) -> Path:
-    return _beside(store, "building")
+    return beside(store, "building")
 
 
 def current(store: Path) -> Path:
     """Where the store is: for a moment during growth, under another name."""
-    previous = _beside(store, "previous")
+    previous = beside(store, "previous")
     return previous if not store.exists() and previous.exists() else store
 
 
 def swap_in_draft(store: Path) -> None:
-    previous = _beside(store, "previous")
+    previous = beside(store, "previous")
+    sync_tree(draft(store))
     if store.exists():
         shutil.copymode(store, draft(store))
         store.rename(previous)
     draft(store).rename(store)
+    sync(store.parent)  # before the old one goes
     recover(store)
 
 
@@ -43,7 +43,7 @@ def recover(store: Path) -> None:
     shutil.rmtree(draft(store), ignore_errors=True)
     # Out of the way first, so that a half-deleted store is never taken for the previous one.
     with suppress(FileNotFoundError):
-        _beside(store, "previous").rename(draft(store))
+        beside(store, "previous").rename(draft(store))
         shutil.rmtree(draft(store), ignore_errors=True)
 
 
@@ -52,23 +52,3 @@ def link_or_copy(source: str | Path, target: str | Path) -> None:
         os.link(source, target)
     except OSError:
         shutil.copy2(source, target)
-
-
-@contextmanager
-def writer_lock(store: Path) -> Iterator[None]:
-    """The system releases this lock when its holder dies, however it dies."""
-    path = _beside(store, "lock")
-    lock = filelock.FileLock(path)
-    try:
-        lock.acquire(timeout=0.5)
-    except filelock.Timeout:
-        raise InputError(
-            f"Another sweep is writing to {store}. Wait for it, stop it, or use another store; "
-            "`cdmc status` and `cdmc analyze` work meanwhile."
-        ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.unlink()  # while it is held: filelock does not accept a lock on an unlinked file
-        lock.release()

@@ -23,6 +23,7 @@ from workflow.store import arrays, damage, paths, provenance, reader
 from workflow.store.admission import holds_something, planned_layout, refuse_foreign_runs
 from workflow.store.journal import Journal, Outcome
 from workflow.store.layout import Layout, blank
+from workflow.store.lock import writer_lock
 from workflow.store.schema import CHECKPOINTS, DONE, FAILED, MESSAGE_LENGTH, NOT_RUN, UNDER_WAY
 
 _BATCH_BYTES = 2**26
@@ -36,7 +37,7 @@ def open_writer(store: Path, spec: Spec, heal: bool = False) -> Iterator["Writer
         if not paths.draft(store).exists():  # else another writer may be swapping: ask the lock
             planned_layout(store, spec)
         store.parent.mkdir(parents=True, exist_ok=True)
-        with paths.writer_lock(store):
+        with writer_lock(store):
             layout = planned_layout(store, spec)
             paths.recover(store)
             writer = Writer(store, spec, layout, heal)
@@ -64,6 +65,7 @@ def open_writer(store: Path, spec: Spec, heal: bool = False) -> Iterator["Writer
 class Writer:
     def __init__(self, store: Path, spec: Spec, layout: Layout, heal: bool) -> None:
         self.path, self.spec = store, spec
+        self.interrupted: set[str] = set()  # runs whose extension failed in this sweep
         if not holds_something(store):
             self._rebuild(layout, old=None)
             return
@@ -79,7 +81,7 @@ class Writer:
         if self.layout != layout:  # which is also how an older format is migrated
             self._rebuild(layout, old=self.layout)
         elif json.loads(self.group.attrs["spec"]) != spec.as_dict():
-            self._describe(self.group, store, layout)
+            self._describe(self.group, layout)
 
     def _open(self, like: Layout) -> None:
         self.group = arrays.open_group(self.path, "r+")
@@ -87,13 +89,13 @@ class Writer:
         self._arrays = {name: arrays.open_array(self.group, name) for name in self.layout.names}
         self.journal = Journal(self.path)
 
-    def _describe(self, group: Any, place: Path, layout: Layout) -> None:
+    def _describe(self, group: Any, layout: Layout) -> None:
         group.require_group(CHECKPOINTS)
         axes = {"axes": json.dumps(layout.axes)}
         group.update_attributes(provenance.describe(self.spec, group.attrs) | axes)
         with warnings.catch_warnings():  # about the journal, and any files of the user's
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            zarr.consolidate_metadata(place, zarr_format=2)
+            zarr.consolidate_metadata(group.store, zarr_format=2)
 
     def _rebuild(self, layout: Layout, old: Layout | None) -> None:
         """Build the store beside its place and swap it in, so that a kill leaves a whole one."""
@@ -107,7 +109,7 @@ class Writer:
                 if "run" not in old.names:
                     asked = np.reshape(group["blocks_wanted"][...], layout.shape) > 0
                     self._label(group, layout, asked)
-            self._describe(group, draft, layout)
+            self._describe(group, layout)
             paths.swap_in_draft(self.path)
         finally:
             paths.recover(self.path)
@@ -227,6 +229,16 @@ class Writer:
         return np.where(lost, self.grid("blocks_wanted"), 0)
 
     def record(self, name: str, cell: arrays.Cell, outcome: Outcome) -> None:
+        if (
+            outcome.failure
+            and not outcome.broke_down
+            and self.read(["status"], cell)["status"] == DONE
+        ):
+            # A machine failed while it extended the run. The blocks so far still count.
+            message = arrays.Entry(cell, 0, {"message": outcome.failure[:MESSAGE_LENGTH]})
+            self.write(["message"], [message])
+            self.interrupted.add(name)
+            outcome = outcome._replace(failure="")
         self.journal.record(name, json.dumps(self.layout.values_at(cell)), outcome)
 
     def publish(self) -> None:

@@ -1,0 +1,77 @@
+"""File systems without locks, power cuts, and machines that fail."""
+
+import errno
+import fcntl
+import json
+import os
+import subprocess
+
+import pytest
+
+import workflow
+from cdmc import InputError
+from tests.helpers import TINY, assert_same_bits
+from workflow.driver import tasks
+from workflow.store import journal, paths
+from workflow.store.lock import writer_lock
+
+
+@pytest.fixture
+def no_flock(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+
+
+@pytest.mark.usefixtures("no_flock")
+def test_without_flock_there_is_still_one_writer(store):
+    lock = paths.beside(store, "lock")
+    with writer_lock(store):
+        owner = json.loads(lock.read_text())
+        with pytest.raises(InputError, match="Another sweep is writing"):
+            workflow.sweep(TINY, store)
+
+    lock.write_text(json.dumps(owner | {"host": "elsewhere"}))
+    with pytest.raises(InputError, match=rf"on 'elsewhere'.*remove .*{lock.name}"):
+        workflow.sweep(TINY, store)
+
+    with subprocess.Popen(["true"]) as ended:
+        lock.write_text(json.dumps(owner | {"pid": ended.pid}))
+    assert (workflow.sweep(TINY, store).status == 1).all()
+
+
+def test_the_arrays_are_on_the_disk_before_the_journal_lets_go(store, monkeypatch):
+    def contents(found):
+        return found.st_ino, found.st_size, found.st_mtime_ns
+
+    def fsync(descriptor):
+        synced.add(contents(os.fstat(descriptor)))
+
+    def forget(*arguments):
+        files = [p for p in store.rglob("*") if p.is_file() and p.parent.name != "checkpoints"]
+        unsynced.append([path for path in files if contents(path.stat()) not in synced])
+        let_go(*arguments)
+
+    synced, unsynced, let_go = set(), [], journal.Journal.published
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(journal.Journal, "published", forget)
+    workflow.sweep(TINY, store)
+    workflow.sweep(TINY | {"blocks": 12}, store)
+    assert len(unsynced) >= 2
+    assert not any(unsynced)
+
+
+def test_a_machine_that_fails_in_an_extension_hides_no_block(
+    store, tmp_path, monkeypatch, cdmc_command
+):
+    def fail(*_, **__):
+        raise MemoryError("no memory left")
+
+    before, longer = workflow.sweep(TINY, store), TINY | {"blocks": 12}
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "advance", fail)
+        after = workflow.sweep(longer, store)
+    assert after.cdmc.table().energy.item() == before.cdmc.table().energy.item()
+    assert "no memory left" in cdmc_command("status", store)[1]
+    assert_same_bits(workflow.sweep(longer, store), workflow.sweep(longer, tmp_path / "fresh"))

@@ -1,0 +1,160 @@
+"""Schedulers that chatter, fail for a moment or filter their queues. They are scripts on PATH."""
+
+import json
+import os
+import subprocess
+
+import dask
+import dask_jobqueue  # noqa: F401  (its defaults must be there before a test changes one)
+import pytest
+
+from cdmc import InputError
+from workflow.clusters import driver_job, jobs, ledger, queue
+from workflow.clusters.batch import Batch
+from workflow.clusters.config import read_config
+from workflow.clusters.dialects import DIALECTS, Listed
+from workflow.clusters.queue import Queue
+
+TIMED_OUT = "echo 'sbatch: error: Socket timed out on send/recv operation' >&2; exit 1"
+
+
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    """Make programs from shell lines. Returns what lists their calls."""
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setattr(queue, "PAUSES", (0.01,) * 6)
+    monkeypatch.chdir(tmp_path)
+
+    def make(**programs):
+        for name, body in ({"squeue": "", "scancel": "", "sinfo": ""} | programs).items():
+            (tmp_path / name).write_text(
+                f'#!/bin/sh\ncd {tmp_path}\necho "$@" >> {name}.calls\n{body}'
+            )
+            (tmp_path / name).chmod(0o755)
+            (tmp_path / f"{name}.calls").write_text("")
+        return lambda name: (tmp_path / f"{name}.calls").read_text().splitlines()
+
+    return make
+
+
+def config_of(tmp_path, **keys):
+    (tmp_path / "c.yaml").write_text(json.dumps(keys))
+    return read_config(str(tmp_path / "c.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "reply", "job", "cancelled"),
+    [
+        ("slurm", "417", "417", "417"),
+        ("slurm", "417;west", "417;west", "--clusters=west 417"),
+        ("sge", "417", "417", "417"),
+        ("pbs", "417.head1", "417.head1", "417.head1"),
+        ("lsf", "Job <417> is submitted to queue <normal>.", "417", "417"),
+        ("htcondor", "417.0 - 417.0", "417.0", "417.0"),
+    ],
+)
+def test_a_banner_is_not_taken_for_the_job(stand_in, tmp_path, scheduler, reply, job, cancelled):
+    dialect, ours = DIALECTS[scheduler], Queue(scheduler)
+    lines = f"Maintenance in 3 days\n3\n{reply}\nYou have 5 hours left"
+    calls = stand_in(**{dialect.submit[0]: f"echo '{lines}'", dialect.cancel: ""})
+    assert ours.submit("script", "name", tmp_path) == job
+    assert ours.cancel([job])
+    assert calls(dialect.cancel) == [cancelled]
+
+
+@pytest.mark.parametrize(("listed", "job", "tries"), [("", "8", 2), ("7|PD|None|name", "7", 1)])
+def test_a_passing_error_is_tried_again_but_never_queues_twice(
+    stand_in, tmp_path, listed, job, tries
+):
+    once = f"[ -e failed ] || {{ touch failed; {TIMED_OUT}; }}; echo 8"
+    calls = stand_in(sbatch=once, squeue=f"echo '{listed}'")
+    assert Queue("slurm").submit("script", "name", tmp_path) == job
+    assert len(calls("sbatch")) == tries
+
+
+@pytest.mark.parametrize(
+    ("body", "words", "tries"),
+    [("echo 'Invalid account' >&2; exit 1", "rejected", 1), (TIMED_OUT, "did not confirm", 7)],
+)
+def test_a_rejection_fails_at_once_and_silence_in_the_end(stand_in, tmp_path, body, words, tries):
+    calls = stand_in(sbatch=body)
+    with pytest.raises(InputError, match=words):
+        Queue("slurm").submit("script", "name", tmp_path)
+    assert len(calls("sbatch")) == tries
+
+
+def test_the_queue_is_seen_whole(stand_in, tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_STATES", "R")
+    listing = "CLUSTER: west\n1|PD|Priority|ours-1\n2|R|None|theirs"
+    calls = stand_in(squeue=f"[ -n \"$SQUEUE_STATES\" ] || echo '{listing}'")
+    config = config_of(tmp_path, scheduler="slurm", job_extra_directives=["--clusters=west"])
+    assert jobs.queue_of(config).jobs_named("ours") == [Listed("1;west", "ours-1", True)]
+    assert {"--all", "--clusters=west"} <= set(calls("squeue")[0].split())
+
+
+def test_only_this_stores_jobs_are_cancelled_after_a_kill(stand_in, tmp_path):
+    calls = stand_in(squeue="echo '1|R|None|w-0123abcd-0000\n2|R|None|w-ffffffff-0000'")
+    store, copy, keys = (tmp_path / name for name in ("store", "copy", ".tls-0123abcd-x"))
+    keys.mkdir()
+    ledger.note_workers(store, Queue("slurm"), "w-0123abcd-", keys)
+    subprocess.run(["cp", "-r", store, copy], check=True)
+    ledger.tidy_up(copy)
+    assert (calls("scancel"), keys.exists()) == ([], True)
+    ledger.tidy_up(store)
+    assert (calls("scancel"), keys.exists()) == (["1"], False)
+
+
+@pytest.mark.parametrize(
+    ("keys", "present", "absent"),
+    [
+        (
+            {"scheduler": "slurm", "job_extra_directives": ["--exclusive", "--qos=low"]},
+            ["--qos=low", "--cpus-per-task=1", "--mem=2862M", "-t 24:00:00"],
+            ["--exclusive", "=16"],
+        ),
+        (
+            {
+                "scheduler": "sge",
+                "resource_spec": "h_vmem=9G,arch=lx",
+                "job_extra_directives": ["-pe smp 4"],
+            },
+            ["-l arch=lx,h_vmem=2862M", "h_rt=24:00:00"],
+            ["-pe", "9G"],
+        ),
+        (
+            {"scheduler": "pbs", "resource_spec": "select=1:ncpus=4:mem=9GB:model=rome"},
+            ["select=1:ncpus=1:mem=2862mb:model=rome"],
+            ["ncpus=4"],
+        ),
+    ],
+)
+def test_the_driver_has_its_own_resources(stand_in, tmp_path, keys, present, absent):
+    stand_in()
+    with dask.config.set({"jobqueue.slurm.job-cpu": 16}):
+        script = driver_job.script(config_of(tmp_path, cores=4, driver_memory="3GB", **keys), [])
+    assert [text for text in present + absent if text in script] == present
+
+
+def test_the_drivers_walltime_fits_its_partition(stand_in, tmp_path):
+    stand_in(sinfo="echo 'long 7-00:00:00\nshort* 2:00:00'")
+    limits = [
+        driver_job.walltime(config_of(tmp_path, scheduler="slurm", **keys))
+        for keys in ({}, {"driver_queue": "long"})
+    ]
+    assert limits == [2 * 3600, 24 * 3600]
+
+
+def test_variables_in_folders_and_dasks_own_keys(tmp_path, monkeypatch):
+    keys = {"local_directory": "$TMPDIR/a b", "log_directory": "$SCRATCH/logs", "name": "mine"}
+    config = config_of(tmp_path, scheduler="slurm", python="echo", **keys, **{"death-timeout": 77})
+    monkeypatch.delenv("SCRATCH", raising=False)
+    with pytest.raises(InputError, match=r"\$SCRATCH, which is not set"):
+        jobs.log_directory(config)
+    monkeypatch.setenv("SCRATCH", str(tmp_path))
+    assert jobs.log_directory(config) == tmp_path / "logs"
+    script = jobs.script(Batch(config, dashboard=False).example())
+    on_the_node = os.environ | {"TMPDIR": "/node"}
+    words = subprocess.check_output(["bash", "-c", script], env=on_the_node, text=True)
+    assert "--local-directory /node/a b" in words
+    assert "--death-timeout 77" in words
+    assert "#SBATCH -J mine" in script

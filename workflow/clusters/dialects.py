@@ -1,0 +1,85 @@
+"""What each scheduler's commands are, and how to read what they print."""
+
+import getpass
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+
+class Listed(NamedTuple):
+    id: str
+    name: str
+    waiting: bool
+    stuck: str = ""  # why it will never start
+
+
+class Dialect(NamedTuple):
+    submit: list[str]
+    reply: str  # a whole line of it, with the job's id. A site's banner may come before it
+    cancel: str
+    listing: Callable[[], list[str]]
+    read: Callable[[str], Iterator[Listed]]
+
+
+_NEVER = re.compile(
+    r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|Invalid\w+"
+    r"|\w+PerJob\w*|DependencyNever\w+|.*launch failed.*"
+)
+
+
+def _slurm(text: str) -> Iterator[Listed]:
+    cluster = ""
+    for line in text.splitlines():
+        if line.startswith("CLUSTER: "):
+            cluster = ";" + line.split()[1]
+        elif match := re.fullmatch(r"(\d+)\|(\w+)\|(.*?)\|(.*)", line.strip()):
+            number, state, reason, name = match.groups()
+            stuck = reason if state == "PD" and _NEVER.fullmatch(reason) else ""
+            yield Listed(number + cluster, name, state == "PD", stuck)
+
+
+def _grid_engine(text: str) -> Iterator[Listed]:
+    for job in re.findall(r"(?s)<job_list\b.*?</job_list>", text):
+        field = dict(re.findall(r"<(JB_job_number|JB_name|state)>(.*?)<", job))
+        stuck = f"state {field['state']}" if "E" in field["state"] else ""
+        yield Listed(field["JB_job_number"], field["JB_name"], "q" in field["state"], stuck)
+
+
+def _pbs(text: str) -> Iterator[Listed]:
+    for job in text.replace("\n\t", "").split("Job Id:")[1:]:
+        field = dict(re.findall(r"(?m)^\s*(Job_Name|job_state|comment) = (.*)$", job))
+        if (state := field.get("job_state", "")) not in ("C", "F"):
+            stuck = field["comment"] if "Never Run" in field.get("comment", "") else ""
+            yield Listed(job.split()[0], field.get("Job_Name", ""), state in "QHW", stuck)
+
+
+def _lsf(text: str) -> Iterator[Listed]:
+    for number, state, name in re.findall(r"(?m)^(\d+) +([A-Z]+) +(\S+)", text):
+        if state not in ("DONE", "EXIT"):
+            yield Listed(number, name, state == "PEND")
+
+
+def _htcondor(text: str) -> Iterator[Listed]:
+    for number, state, name in re.findall(r"(?m)^(\d+\.\d+) ([125]) (\S+)", text):
+        yield Listed(number, name, state != "2", "held" * (state == "5"))
+
+
+DIALECTS = {
+    "slurm": Dialect(
+        ["sbatch", "--parsable"], r"(?:Submitted batch job )?(\d+(?:;\S+)?)", "scancel",
+        lambda: ["squeue", "--noheader", "--all", "--me", "--format=%i|%t|%r|%j"], _slurm,
+    ),
+    "sge": Dialect(
+        ["qsub", "-terse"], r"(?:Your job )?(\d+)(?: \(.*)?", "qdel",
+        lambda: ["qstat", "-xml", "-u", getpass.getuser()], _grid_engine,
+    ),
+    "pbs": Dialect(["qsub"], r"(\d+(?:\.[A-Za-z]\S*)?)", "qdel", lambda: ["qstat", "-f"], _pbs),
+    "lsf": Dialect(
+        ["bsub"], r"Job <(\d+)> is submitted.*", "bkill",
+        lambda: ["bjobs", "-noheader", "-o", "jobid stat job_name"], _lsf,
+    ),
+    "htcondor": Dialect(
+        ["condor_submit", "-terse"], r"(\d+\.\d+) - \d+\.\d+", "condor_rm",
+        lambda: ["condor_q", "-af:j", "JobStatus", "JobBatchName"], _htcondor,
+    ),
+}  # fmt: skip

@@ -1,0 +1,130 @@
+"""Submitting, listing and cancelling batch jobs."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from cdmc.errors import InputError
+from workflow.clusters.dialects import DIALECTS, Listed
+
+_COMMAND_SECONDS = 120
+PAUSES = (1, 2, 4, 8, 16, 32)  # seconds, before each further try
+_PASSING = re.compile(
+    r"(?i)timed out|timeout|temporarily|try again|unable to (contact|send)|cannot connect|"
+    r"connection (refused|reset|failure)|failed to connect|not responding|is down|commlib error|"
+    r"backup controller|zero bytes were transmitted"
+)
+# A driver's own allocation must not reach its workers, nor a user's habits filter the queue.
+_NOT_INHERITED = (
+    "SLURM_JOB",
+    "SLURM_MEM",
+    "SLURM_CPU",
+    "SLURM_NTASKS",
+    "SLURM_TRES",
+    "SQUEUE_",
+    "SCANCEL_",
+)
+
+
+class Unreachable(InputError):
+    """The scheduler did not answer. It may have taken the job all the same."""
+
+
+class Queue:
+    def __init__(self, scheduler: str, clusters: Iterable[str] = ()) -> None:
+        self.scheduler, self.dialect = scheduler, DIALECTS[scheduler]
+        self.clusters = set(clusters)  # of SLURM's, other than this machine's own
+
+    def require(self) -> None:
+        if shutil.which(program := self.dialect.submit[0]) is None:
+            raise InputError(
+                f"{program} was not found, so {self.scheduler} jobs cannot be submitted from here. "
+                "Use the cluster's login node, load its module, or leave out --cluster."
+            )
+
+    def submit_once(self, script: str, folder: Path) -> str:
+        """Returns the job's id."""
+        self.require()
+        command = self.dialect.submit
+        with tempfile.NamedTemporaryFile("w", suffix=".sh", encoding="utf-8") as file:
+            file.write(script)
+            file.flush()
+            by_stdin = self.scheduler == "lsf"  # bsub reads directives only from there
+            done = call(command if by_stdin else [*command, file.name], folder, script * by_stdin)
+        replies = [
+            re.fullmatch(self.dialect.reply, line.strip()) for line in done.stdout.splitlines()
+        ]
+        if done.returncode == 0 and (ids := [reply[1] for reply in replies if reply]):
+            self.clusters.update(ids[-1].split(";")[1:])
+            return ids[-1]
+        words = " ".join((done.stderr or done.stdout).split())
+        if done.returncode == 0 or _PASSING.search(words):
+            raise Unreachable(f"{command[0]} did not confirm the job: {words}")
+        raise InputError(
+            f"{command[0]} rejected the job: {words}\nCheck queue, account, cores, memory and "
+            "walltime in the cluster file; --dry-run shows the script."
+        )
+
+    def submit(self, script: str, name: str, folder: Path) -> str:
+        """Try again while the scheduler does not answer, but never queue the same name twice."""
+        for pause in PAUSES:
+            try:
+                return self.submit_once(script, folder)
+            except Unreachable:
+                time.sleep(pause)
+            for job in self.jobs_named(name) or ():
+                return job.id
+        return self.submit_once(script, folder)
+
+    def jobs_named(self, prefix: str) -> list[Listed] | None:
+        """Those that are queued or running. None if the scheduler cannot say."""
+        done = call(self.dialect.listing() + _on(self.clusters))
+        if done.returncode and "No unfinished job" not in done.stderr:
+            return None
+        return [job for job in self.dialect.read(done.stdout) if job.name.startswith(prefix)]
+
+    def cancel(self, ids: Iterable[str]) -> bool:
+        """Returns whether the scheduler answered."""
+        parts, answered = [job.partition(";") for job in ids], True
+        for cluster in {cluster for _, _, cluster in parts}:
+            command = [self.dialect.cancel, *_on({cluster} - {""})]
+            command += [number for number, _, own in parts if own == cluster]
+            for pause in (*PAUSES[:4], 0):
+                done = call(command)
+                if not (silent := bool(done.returncode and _PASSING.search(done.stderr))):
+                    break
+                time.sleep(pause)
+            answered &= not silent
+        return answered
+
+
+def _on(clusters: set[str]) -> list[str]:
+    return [f"--clusters={','.join(sorted(clusters))}"] if clusters else []
+
+
+def call(
+    command: list[str], folder: Path | None = None, stdin: str = ""
+) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(
+            command,
+            cwd=folder,
+            env={
+                key: value
+                for key, value in os.environ.items()
+                if not key.startswith(_NOT_INHERITED)
+            },
+            input=stdin,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_COMMAND_SECONDS,
+            start_new_session=True,  # Ctrl-C must not lose the id of a job half submitted
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return subprocess.CompletedProcess(command, 1, "", str(error))
