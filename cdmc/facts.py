@@ -50,8 +50,6 @@ class Facts:
     spin_times_field: float = 0.0  # for the Zeeman term
     likely_bias: float = 0.0  # of the fixed phase
     search: Search | None = None
-    details: dict[str, float] = field(
-        default_factory=dict
-    )  # further columns, such as a resolved default
+    details: dict[str, float] = field(default_factory=dict)  # further columns of a table
     remarks: list[str] = field(default_factory=list)  # for the notes under a table
     hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

@@ -65,8 +65,10 @@ def test_the_arrays_are_on_the_disk_before_the_journal_lets_go(store, monkeypatc
 def test_a_machine_that_fails_in_an_extension_hides_no_block(
     store, tmp_path, monkeypatch, cdmc_command
 ):
-    def fail(*_, **__):
-        raise MemoryError("no memory left")
+    def fail(run, state, *arguments, advance=tasks.advance, **options):
+        if state is not None:
+            raise MemoryError("no memory left")
+        return advance(run, state, *arguments, **options)
 
     before, longer = workflow.sweep(TINY, store), TINY | {"blocks": 12}
     with monkeypatch.context() as patch:

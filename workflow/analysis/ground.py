@@ -85,9 +85,7 @@ def ground_state(points: Points, units: str) -> xr.Dataset:
     scale = Units.of(points.selection, units)
     states = contest(points, scale)
     numbers = [*states.keys, "energy", "error"]
-    columns = np.full(
-        (states.template.size, 2, len(numbers)), np.nan
-    )  # of the winner and of the next
+    columns = np.full((states.template.size, 2, len(numbers)), np.nan)  # the winner and the next
     flags = np.zeros((len(columns), len(states.flag_names) + len(REMEDIES)), bool)
     spoiling = np.isin(states.flag_names, _SPOILING)
     for dot, records in enumerate(states.records):

@@ -43,9 +43,7 @@ class Spec:
     given: frozenset[str] = frozenset()  # the keys that do not stand at their default
     material: Material | None = None
     searched: tuple[str, ...] = ()  # the keys that were left for the system to find
-    picks: dict[tuple[float, ...], Search] = field(
-        default_factory=dict
-    )  # and the points that it found
+    picks: dict[tuple[float, ...], Search] = field(default_factory=dict)  # what it found
     _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
 
     @property

@@ -102,9 +102,7 @@ class Sphere(Builtin):
         n, kappa = self.particles, self.coulomb
         charge = (self.quasiparticles - self.quasiholes) / self._fraction.denominator
         background = (n * n - charge * charge) / (2 * self.radius)
-        density = (
-            math.sqrt(self.flux_quanta * self.filling / n) / n
-        )  # with its finite-size correction
+        density = math.sqrt(self.flux_quanta * self.filling / n) / n  # corrected for the size
         if kappa:
             quoted = PerParticle(
                 "energy", density / (2 * kappa), -density * (n / (2 * kappa) + background)
