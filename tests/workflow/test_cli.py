@@ -93,7 +93,7 @@ def test_failed_runs_give_exit_status_one(cdmc_command):
         ("run --m 1,2", "cdmc sweep"),
         ("status /", "cannot be a store"),
         ("analyze new", "no store at"),
-        ("analyze old --units eV", "hartree"),
+        ("analyze old --units joule", "hartree"),
         ("report old -o broken.py", "something else"),
     ],
 )

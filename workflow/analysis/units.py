@@ -41,7 +41,8 @@ def in_units(result: xr.Dataset, selection: Selection, units: str) -> xr.Dataset
         if "per_particle" in name:
             result[name].attrs["units"] = COULOMB_UNIT
         elif is_energy and not name.startswith("optimized"):
-            scaled = result[name].variable * factor
+            pooled = [dim for dim in factor.dims if dim not in result[name].dims]
+            scaled = result[name].variable * (factor.max(pooled) if pooled else factor)
             result[name] = scaled.dims, scaled.values, {"units": chosen.label}
     if "covariance" in result:
         result["covariance"] = result.covariance.variable * factor**2
