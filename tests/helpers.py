@@ -49,10 +49,11 @@ def finish(process, timeout=120):
 
 
 def wait_for(condition, timeout=60):
-    deadline = time.monotonic() + timeout
+    deadline = (asked := time.monotonic()) + timeout
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
+        time.sleep(min(0.05 + 3 * (time.monotonic() - asked), 0.3))  # leave the cores to the sweep
+        asked = time.monotonic()
     return found
 
 

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import cdmc
 from tests.helpers import ROOT, finish, start_cdmc
 
@@ -59,6 +61,7 @@ def test_a_full_a_damaged_or_a_shared_cache_costs_only_time(tmp_path):
     assert run().communicate()[0] == compiling
 
 
+@pytest.mark.slow
 def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     # Root may write anywhere, so the folders are blocked by files in their place.
     shutil.copytree(ROOT / "cdmc", tmp_path / "cdmc", ignore=shutil.ignore_patterns("__pycache__"))

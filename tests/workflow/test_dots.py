@@ -120,6 +120,7 @@ def test_addition_energies_of_free_electrons_show_the_closed_shell(store):
     np.testing.assert_array_equal(found.chemical_potential, [np.nan, 2, 3])
 
 
+@pytest.mark.slow
 def test_a_searched_store_grows_to_the_same_bits(cdmc_command):
     spec = references.GAAS | SHORT | {"particles": 3, "shells": 0, "tesla": 0}
     workflow.sweep(spec, "grown")

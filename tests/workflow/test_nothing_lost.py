@@ -65,6 +65,7 @@ def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
     assert [path.name for path in store.parent.iterdir()] == [store.name]
 
 
+@pytest.mark.slow
 def test_a_suspended_sweep_goes_on(store, undisturbed):
     # Dask gives a silent worker up after this time, though never within five seconds.
     process = start_sweep(LONG, store, env={"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"})
@@ -129,6 +130,7 @@ class OtherVersion(WorkerPlugin):
         cdmc.__version__ = "0.0.1"
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_fails_alone_and_can_be_retried(store, tmp_path):
     spec = TINY | {"m": [1, 2, 3], "tau": 0.04}
     options = LOOPBACK | {"scheduler_kwargs": {"allowed_failures": 0}}

@@ -35,10 +35,11 @@ def test_the_error_bar_holds_where_a_line_is_many_errors_off(store):
     ds = workflow.sweep(
         {"m": 4, "gamma": 1.6, "omega0": 0.5, "walkers": 2000, "blocks": 800}, store
     )
-    model, line = (ds.cdmc.table(fit=fit).iloc[0] for fit in ("auto", "linear"))
-    assert (
-        abs(model.energy - model.exact_energy) < 3 * model.error < line.energy - line.exact_energy
+    model, line = (
+        ds.cdmc.table(fit=fit, estimator="fixed_phase").iloc[0] for fit in ("auto", "linear")
     )
+    assert abs(model.energy - model.exact_energy) < 3 * model.error
+    assert line.energy - model.energy > 2 * model.error  # it has moved, and not only widened
     assert line.energy - line.exact_energy > 4 * line.error
     assert (model["flags"], line["flags"]) == ("", "large_tau")
 

@@ -93,6 +93,8 @@ def test_a_submitted_driver_survives_scancel_and_hands_over_before_its_walltime(
     status, out, message = finish(start("submit", folder, spec, workers=1, driver_walltime="27s"))
     assert (status, out[:13]) == (0, "Submitted job"), message
     wait_for(lambda: runs_done(folder / "s.zarr"), timeout=180)
+    settings = folder / "c.yaml"  # the third driver has time to finish
+    settings.write_text(settings.read_text().replace("27s", "10m"))
     (first,) = wait_for(lambda: jobs(folder, "cdmc-worker"))
     subprocess.run(["scancel", first], check=True)
     # The next worker is held up, so that the driver runs out of time on any machine.
@@ -104,10 +106,11 @@ def test_a_submitted_driver_survives_scancel_and_hands_over_before_its_walltime(
 
 
 def test_a_run_longer_than_a_workers_lifetime_finishes(folder):
-    spec = {"m": 2, "alpha": 1.4, "tau": 0.01, "blocks": 9000}
+    spec = {"m": 2, "alpha": 1.4, "tau": 0.01, "blocks": 500}
+    seconds = workflow.sweep(spec, folder / "pilot.zarr").seconds.item()
+    spec["blocks"] = round(500 * 7 / seconds)  # longer than a lifetime, on any machine
     status, _, message = finish(start("sweep", folder, spec, lifetime="5s"), timeout=300)
     assert status == 0, message
-    assert load(folder / "s.zarr").seconds > 5
     assert len(list(folder.glob("cdmc-logs/cdmc-worker-*.out"))) > 1
     assert_equals_a_local_sweep(spec, folder)
 

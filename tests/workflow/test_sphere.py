@@ -31,7 +31,12 @@ def test_two_electrons_have_their_exact_energies(store):
 
 
 @pytest.mark.parametrize(
-    "known", [references.SPHERE[k] for k in (1, 7, 8)], ids=lambda row: str(row[:3])
+    "known",
+    [
+        references.SPHERE[1],
+        *(pytest.param(row, marks=pytest.mark.slow) for row in references.SPHERE[7:9]),
+    ],
+    ids=lambda row: str(row[:3]),
 )
 def test_published_energies(known, store):
     row = workflow.sweep(QUICK | known.spec, store).cdmc.table().iloc[0]
@@ -40,6 +45,7 @@ def test_published_energies(known, store):
     assert row["flags"] == ""
 
 
+@pytest.mark.slow
 def test_the_charge_gap_and_a_quasiholes_density(store, cdmc_command):
     ds = workflow.sweep(
         QUICK | {"kappa": 10, "quasiholes": [0, 1], "quasiparticles": [0, 1]}, store
@@ -81,6 +87,7 @@ def test_the_release_reaches_the_energy_of_a_diagonalisation(store):
     assert abs(row.released_energy - exact) < 3 * row.released_error < 0.6 * (row.energy - exact)
 
 
+@pytest.mark.slow
 def test_sizes_that_do_not_fit_are_left_empty_and_the_store_grows(store, cdmc_command):
     spec = SHORT | {"filling": "2/5", "particles": [4, 5, 6], "kappa": 1}
     workflow.sweep(spec | {"particles": 4, "blocks": 12}, store)

@@ -12,6 +12,7 @@ from workflow.store.writer import Writer
 SPEC = {"m": 1, "gamma": [0.8, 0.9, 1], "walkers": 128, "blocks": 60, "target_error": 1e-3}
 
 
+@pytest.mark.slow
 def test_every_point_reaches_the_target_the_same_way_after_a_stop(tmp_path, monkeypatch):
     ds = workflow.sweep(SPEC, tmp_path / "a", workers=2)
     points, blocks = ds.cdmc.extrapolate().squeeze(), ds.blocks_done.squeeze()
@@ -46,6 +47,7 @@ def test_work_goes_to_the_ends_of_a_line():
     assert shares == pytest.approx(0.85 * np.array([8 / 9, 0, 1 / 9]) + 0.15 / 3, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_shorter_step_is_added_where_the_bend_limits_the_error(tmp_path):
     spec = {"m": 4, "gamma": [1.6, 0.95], "tau": [0.08, 0.04], "target_error": 5e-3}
     ds = workflow.sweep(spec, tmp_path / "a")

@@ -41,6 +41,7 @@ def test_a_point_is_tuned_once_and_later_runs_use_the_stored_function(tmp_path, 
     np.testing.assert_array_equal(history**2 > 0.05, alone.optimization_variance > 0.05)
 
 
+@pytest.mark.slow
 def test_kills_during_an_optimisation_change_no_bit(tmp_path, store):
     spec = SPEC | {"system": "dot", "particles": 3, "coulomb": 1, "segment_seconds": 0.02}
     undisturbed, reached = workflow.sweep(spec, tmp_path / "undisturbed"), 0.0
