@@ -1,8 +1,8 @@
 """Random points against a grid solver: is each energy right within its error bar, or flagged?
 
-    python -m benchmarks.random_points [DRAW] [--optimize]
+    python -m benchmarks.random_points [DRAW ...] [--optimize]
 
-The error model was settled on the draws 1 and 2.
+The error model was settled on the draws 1 and 2. Several draws are judged together.
 """
 
 import sys
@@ -45,7 +45,7 @@ def judge(name, points):
     )
 
 
-def main(seed, optimize):
+def one_draw(seed, optimize):
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         points = pd.DataFrame(pool.map(partial(measure, seed, optimize), range(POINTS)))
         # An exact function says nothing about error bars, so others are drawn in its place.
@@ -55,16 +55,18 @@ def main(seed, optimize):
                 [points, pd.DataFrame(pool.map(partial(measure, seed, optimize), more), more)]
             )
     report(f"{exact.sum()} others were exact or left out", (points.miss[exact].abs() < 1e-6).all())
-    points = points[~exact]
+    return points[~exact]
+
+
+def judge_all(points):
     flagged = points["flags"] != ""
     kinds = dict(Counter(" ".join(points["flags"]).split()))
     report(f"{flagged.mean():.1%} of {len(points)} are flagged: {kinds}", flagged.mean() <= 0.25)
     judge("unflagged", trusted := points[~flagged])
     judge("the most precise third", trusted.nsmallest(len(trusted) // 3, "error"))
-    return points
 
 
 if __name__ == "__main__":
     numbers = [int(word) for word in sys.argv[1:] if word.isdecimal()]
-    main(*numbers or [3], optimize="--optimize" in sys.argv)
+    judge_all(pd.concat(one_draw(seed, "--optimize" in sys.argv) for seed in numbers or [3]))
     finish()
