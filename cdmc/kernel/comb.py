@@ -1,5 +1,7 @@
 """The comb: resample a weighted population into as many walkers of weight 1."""
 
+from numba import uint64  # as an index, it saves the test for a negative one
+
 from cdmc.arrays import Array
 from cdmc.kernel.layout import WEIGHT
 from cdmc.kernel.random import words
@@ -28,15 +30,18 @@ def comb(packs: Array, labels: Array, slots: Array, plan: Plan, stream: int, ste
     # A sum of uniform numbers, modulo 1, is uniform.
     position = total(double(words(plan.key, (stream, step, 0), 0)[0])) * 2.0**-32 % 1.0
     spacing = 1 / mean
-    for walker in range(walkers):
-        position += packs[walker // LANES, WEIGHT, walker % LANES] * spacing
-        packs[walker // LANES, WEIGHT, walker % LANES] = 1.0
-        # The last walker takes what is left, whatever the rounding did.
-        reached = min(int(position), walkers) if walker < walkers - 1 else walkers
-        teeth, placed = reached - placed, reached
-        vacant[vacancies], crowded[crowds], extras[crowds] = walker, walker, teeth - 1
-        vacancies += teeth == 0
-        crowds += teeth > 1
+    for index in range(len(packs)):
+        weights = packs[index, WEIGHT]
+        for lane in range(min(LANES, walkers - index * LANES)):
+            walker = index * LANES + lane
+            position, weights[lane] = position + weights[lane] * spacing, 1.0
+            # The last walker takes what is left, whatever the rounding did.
+            reached = min(int(position), walkers) if walker < walkers - 1 else walkers
+            teeth, placed = reached - placed, reached
+            vacant[uint64(vacancies)] = crowded[uint64(crowds)] = walker
+            extras[uint64(crowds)] = teeth - 1
+            vacancies += teeth == 0
+            crowds += teeth > 1
 
     for crowd in range(crowds):
         source = crowded[crowd]

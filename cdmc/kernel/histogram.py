@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numba import uint64  # as an index, it saves the test for a negative one
+
 from cdmc.arrays import Array
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.layout import WEIGHT, place_of
@@ -27,7 +29,7 @@ def cell(x: Lanes, y: Lanes, half: int) -> Lanes:
 @inlined
 def tally(histogram: Array, table: Array, bins_row: int, weights_row: int) -> None:
     for lane in range(LANES):
-        histogram[int(table[bins_row, lane])] += table[weights_row, lane]
+        histogram[uint64(int(table[bins_row, lane]))] += table[weights_row, lane]
 
 
 @internal

@@ -9,12 +9,10 @@ from cdmc.kernel.layout import LOG, TILE, VX, VY, X, Y, drift_of, place_of, rows
 from cdmc.kernel.random import draw
 from cdmc.kernel.records import Plan
 from cdmc.kernel.terms import Terms, evaluate
-from cdmc.vector.jit import inlined, internal, substituted
+from cdmc.vector.jit import inlined, substituted
 from cdmc.vector.lanes import (
-    LANES,
     Lanes,
     Pack,
-    count,
     double,
     fma,
     pack_at,
@@ -58,7 +56,7 @@ def refresh(packs: Array, terms: Terms, particles: int, tau: float) -> None:
             pack[at + VX], pack[at + VY] = factor * vx, factor * vy
 
 
-@internal
+@inlined
 def propose(
     olds: Array,
     news: Array,
@@ -80,10 +78,10 @@ def propose(
 
 
 @inlined
-def metropolis(
+def log_odds(
     old: Pack, new: Pack, chi: Pack, geometry: Geometry, particles: int, tau: float
 ) -> Lanes:
-    """Which lanes accept the move."""
+    """4τ times the logarithm of Metropolis's ratio."""
     # With u the sum of both drifts, backward over forward Gaussian is exp(−u·(u + 2χ)/4τ).
     exponent = (8 * tau) * (new[LOG] - old[LOG])
     for i in range(particles):
@@ -91,12 +89,27 @@ def metropolis(
         for axis in range(2):
             u = old[rows_of(i) + VX + axis] + back[axis]
             exponent = fma(-u, u + chi[3 * i + axis] + chi[3 * i + axis], exponent)
-    chance = chi[2]
-    surely = chance < fma(exponent, 0.25 / tau, 1.0)  # 1 + x ≤ eˣ mostly saves the exponential
-    if count(surely) == LANES:
-        return surely
-    # A NaN passes, so that it reaches the estimators and fails the run instead of acting as a wall.
-    return ~(chance >= exp_saturating(exponent * (0.25 / tau)))
+    return exponent
+
+
+@inlined
+def surely_passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
+    """1 + x ≤ eˣ mostly saves the exponential."""
+    return chi[2] < fma(odds, 0.25 / tau, 1.0)
+
+
+@inlined
+def passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
+    """A NaN does, so that it reaches the estimators and fails the run instead of being a wall."""
+    return ~(chi[2] >= exp_saturating(odds * (0.25 / tau)))
+
+
+@inlined
+def metropolis(
+    old: Pack, new: Pack, chi: Pack, geometry: Geometry, particles: int, tau: float
+) -> Lanes:
+    """Which lanes accept the move."""
+    return passes(log_odds(old, new, chi, geometry, particles, tau), chi, tau)
 
 
 @inlined

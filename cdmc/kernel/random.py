@@ -23,6 +23,20 @@ from cdmc.vector.maths import log_single, sincos_single
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 
 _LOW = 0xFFFFFFFF
+_State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
+
+
+@inlined
+def _round(state: _State) -> _State:
+    a, b, c, d, key_a, key_b = state
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    a, c = (second >> 32) ^ (b ^ key_a), (first >> 32) ^ (d ^ key_b)
+    return a, second, c, first, key_a + 0x9E3779B9, key_b + 0xBB67AE85
+
+
+@inlined
+def _five_rounds(state: _State) -> _State:
+    return _round(_round(_round(_round(_round(state)))))  # a loop would not be unrolled
 
 
 @inlined
@@ -30,10 +44,7 @@ def philox(
     a: Lanes, b: Lanes, c: Lanes, d: Lanes, key_a: int, key_b: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Four 32-bit words from a counter of four and a key of two."""
-    for _ in range(10):
-        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (second >> 32) ^ b ^ key_a, second, (first >> 32) ^ d ^ key_b, first
-        key_a, key_b = key_a + 0x9E3779B9, key_b + 0xBB67AE85
+    a, b, c, d, _, _ = _five_rounds(_five_rounds((a, b, c, d, key_a, key_b)))
     return low_half(a), low_half(b), low_half(c), low_half(d)
 
 

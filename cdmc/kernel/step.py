@@ -16,10 +16,19 @@ from cdmc.kernel.layout import (
     place_of,
     rows_of,
 )
-from cdmc.kernel.move import Guide, Scratch, choose, metropolis, propose, tile_at
+from cdmc.kernel.move import (
+    Guide,
+    Scratch,
+    choose,
+    log_odds,
+    passes,
+    propose,
+    surely_passes,
+    tile_at,
+)
 from cdmc.kernel.records import Clock, Plan
 from cdmc.vector.jit import inlined, internal
-from cdmc.vector.lanes import LANES, Lanes, Pack, count, pack_at, where
+from cdmc.vector.lanes import LANES, Lanes, Pack, count, everywhere, pack_at, where
 from cdmc.vector.maths import clip, exp_saturating
 
 
@@ -60,7 +69,13 @@ def walk_tile(
         propose(olds, news, scratch.chi, trial, plan, plan.tau, counter)
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(scratch.chi, k)
-            accepted = metropolis(old, new, chi, trial.geometry, plan.particles, plan.tau)
+            odds = log_odds(old, new, chi, trial.geometry, plan.particles, plan.tau)
+            plain = surely_passes(odds, chi, plan.tau) & (new[NODE] == old[NODE])
+            if step < steps - 1 and everywhere(plain):  # the usual case, and it needs no masks
+                excess[k] += excess_energy(old, new, plan, clock)
+                moved += LANES
+                continue
+            accepted = passes(odds, chi, plan.tau)
             if plan.weighted:
                 accepted &= new[NODE] == old[NODE]  # the fixed-node rule
                 # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.

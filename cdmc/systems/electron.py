@@ -9,6 +9,8 @@ from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import parameter
 from cdmc.systems import vortex
 from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, POWER, SPRING, Vortices
+from cdmc.vector.halves import half_at, halves
+from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Pack, fma
 from cdmc.vector.maths import arctan2, log_positive
 
@@ -42,6 +44,12 @@ class Electron(Vortices):
 
 
 def _trial(pack: Pack, particles: int, p: Parameters) -> None:
+    for index in range(halves()):
+        _fill(half_at(pack, index), p)
+
+
+@inlined
+def _fill(pack: Pack, p: Parameters) -> None:
     at = rows_of(0)
     x, y = pack[at + X], pack[at + Y]
     m, alpha, beta, spring = p[POWER], p[ALPHA], p[BETA], p[SPRING]

@@ -113,10 +113,10 @@ class Vortices(Planar):
 @inlined
 def inverse(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """|z|², 1/|z|², and the real and imaginary parts of 1/z."""
-    real, imag = p[ALPHA] * x, p[BETA] * y
+    real, imag = p[ALPHA] * x, -p[BETA] * y
     square = fma(real, real, imag * imag)
     reciprocal = 1.0 / square
-    return square, reciprocal, real * reciprocal, -imag * reciprocal
+    return square, reciprocal, real * reciprocal, imag * reciprocal
 
 
 @inlined

@@ -294,6 +294,17 @@ def count(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def everywhere(_: Any, mask: Any) -> Any:
+    """Whether the mask is true in all lanes. Without AVX-512 it is much cheaper than `count`."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        whole = ir.IntType(mask.width)
+        return builder.icmp_signed("==", builder.bitcast(value, whole), whole(-1))
+
+    return _operation(types.boolean, (mask,), emit, (mask,))
+
+
+@intrinsic
 def counting_from(_: Any, first: Any) -> Any:
     """The words first, first + 1, ..., one in each lane."""
     words = LanesType(WORD)
