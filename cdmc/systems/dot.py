@@ -7,7 +7,7 @@ from cdmc.facts import Facts
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y, rows_of
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import LENGTH, parameter
-from cdmc.systems import plane, vortex
+from cdmc.systems import plane, triples, vortex
 from cdmc.systems.base import Factor
 from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
 from cdmc.vector.jit import inlined
@@ -58,7 +58,9 @@ class Dot(Vortices):
 
     def factors(self, guide: bool = False) -> list[Factor]:
         cusp = 0.0 if self.jastrow else self.coulomb / (2 * abs(self.m) + 1)
-        return plane.smooth_factors(self, self.symmetry, self.field * (not guide), cusp)
+        field, droplet = self.field * (not guide), self.particles > 2 and self.m != 0
+        smooth = plane.smooth_factors(self, self.symmetry, field, cusp)
+        return smooth + [triples.three_body(self.rate, field)] * droplet
 
     @property
     def _lacks_cusp(self) -> bool:

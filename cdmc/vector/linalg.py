@@ -15,7 +15,7 @@ from cdmc.vector.strips import (
 )
 
 # Lanes swap their rows one by one, so a pivot stays unless another is this much larger, squared.
-_LARGER = 100.0
+_LARGER = 1e4
 
 
 @internal

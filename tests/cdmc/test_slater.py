@@ -24,6 +24,7 @@ STATES = [
     (6, 21, 3, 2),
     (14, 2, 0, 0),
     (20, 0, 0, 0),
+    (9, 0, 1.5, 0),
 ]
 
 
@@ -79,6 +80,23 @@ def test_derivatives_equal_numerical_ones(state, with_field):
     np.testing.assert_allclose(energy, expected, rtol=2e-3, atol=2e-3)
 
 
+@pytest.mark.parametrize("state", [(3, 0, 1.5, 0), (12, 0, 0, 0), (56, 0, 0, 0)], ids=str)
+def test_closed_shells_in_real_arithmetic_are_the_complex_orbitals_determinant(state):
+    class InComplex(Slater):
+        _closed_shells = ()
+
+    real, r = made(*state), positions(made(*state))
+    found = [
+        evaluate(system.core_terms() + system.phase_terms(), r)
+        for system in (real, InComplex(**real.values))
+    ]
+    log, gradient, energy, phase = (ours - theirs for ours, theirs in zip(*found, strict=True))
+    assert (
+        max(np.ptp(log), abs(energy).max(), abs(np.exp(1j * (phase - phase[0])) - 1).max()) < 1e-7
+    )
+    assert (abs(gradient) < 1e-6 * (1 + abs(found[0][1]))).all()
+
+
 @pytest.mark.parametrize("state", STATES[:6], ids=str)
 def test_it_has_the_stated_momentum_and_spin(state):
     base = made(*state)
@@ -109,7 +127,7 @@ def test_with_no_interaction_it_is_exact(state):
     result = cdmc.run(system, walkers=64, blocks=2, warmup=0, block_time=0.2)
     assert (result.energy_fixed_phase == system.exact_energy).all()
     assert not result.variance.any()
-    quanta = {3: 1, 4: max(abs(momentum), 2), 5: 4, 6: 21, 14: 22, 20: 40}[particles]
+    quanta = {3: 1, 4: max(abs(momentum), 2), 5: 4, 6: 21, 9: 10, 14: 22, 20: 40}[particles]
     assert system.exact_energy == pytest.approx(
         np.hypot(0.7, 0.8) * (particles + quanta) - 0.7 * momentum
     )

@@ -14,10 +14,10 @@ from cdmc.facts import Facts, Search
 from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
 from cdmc.kernel.terms import Term, evaluate_all, link
 from cdmc.parameters import parameter
-from cdmc.systems import jastrow, plane
+from cdmc.systems import jastrow, plane, triples
 from cdmc.systems.base import Factor
 from cdmc.systems.plane import Planar, Plane
-from cdmc.systems.slater import pairs, program, screening
+from cdmc.systems.slater import closed, pairs, program, screening
 from cdmc.systems.slater.determinants import determinants
 from cdmc.systems.slater.expansion import Expansion, affordable_shells, expansion_of
 from cdmc.systems.slater.space import MOST_DETERMINANTS, State
@@ -121,7 +121,8 @@ class Slater(Planar):
 
     @property
     def seconds_per_step(self) -> float:
-        return 1e-9 * (25 * self.particles + self.particles**2 + 0.4 * self._program.cost)
+        cost = self._program.cost / (4 if self._closed_shells else 1)
+        return 1e-9 * (10 * self.particles + 0.8 * self.particles**2 + 0.14 * cost)
 
     @property
     def facts(self) -> Facts:
@@ -176,7 +177,9 @@ class Slater(Planar):
         own = jastrow.one_particle(
             jastrow.Symmetry.CIRCLE, self.reach / 3, self._gauge * (not guide)
         )
-        return [self.pair_factor(guide), own]
+        droplet = self.particles > 2 and 2 * abs(self.momentum) >= sum(self._pair_counts)
+        three_body = triples.three_body(self.rate, self._gauge * (not guide))
+        return [self.pair_factor(guide), own, *[three_body] * droplet]
 
     def pair_factor(self, guide: bool) -> Factor:
         # The guide has as many quanta as the state. They keep like spins apart first.
@@ -233,6 +236,13 @@ class Slater(Planar):
         return self._expansion.compiled(self.momentum < 0)
 
     @property
+    def _closed_shells(self) -> list[int]:
+        """For each spin, if the state is one determinant of full shells."""
+        first, *others = self._expansion.space.determinants
+        found = [shells for filling in first if (shells := closed.shells_in(filling)) is not None]
+        return found if len(found) == 2 and not others else []
+
+    @property
     def _strength(self) -> float:
         """λ."""
         return self.coulomb / math.sqrt(self.rate / 2)
@@ -274,6 +284,13 @@ class Slater(Planar):
         )
 
     def _determinants(self, mode: int) -> Term:
+        if self._closed_shells and mode != program.EACH_TERM:
+            return closed.closed_shells, (
+                mode,
+                self.rate / 2,
+                self._free_energy,
+                *self._closed_shells,
+            )
         part, start = self._start
         space, basis = self._expansion.space, self._expansion.bases[part]
         # Where all terms have the same quanta, the energy is a constant to the last bit.
