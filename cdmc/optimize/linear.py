@@ -25,8 +25,9 @@ class Moments(NamedTuple):
     """Sums over a sample, in the basis Ψ, ∂Ψ − origin·Ψ and with E counted from `origin[0]`."""
 
     origin: Array  # the first batch's means, which keep the sums from cancelling
-    overlap: Array
-    hamiltonian: Array
+    real: Array  # the real parts of S and of H
+    rows: Array  # their first rows, complex
+    columns: Array  # and their first columns
     square: Array  # Σ (Re E)²
 
     @classmethod
@@ -34,20 +35,26 @@ class Moments(NamedTuple):
         means = np.append(sample.energy.real.mean(), sample.log_slopes.mean(axis=1))
         origin = means if before is None else before.origin
         energy = sample.energy - origin[0].real
-        basis = np.vstack([np.ones(len(energy)), sample.log_slopes - origin[1:, None]])
+        basis = np.ones((len(origin), len(energy)), complex)
+        basis[1:] = sample.log_slopes - origin[1:, None]
         applied = basis * energy
         applied[1:] += sample.energy_slopes
-        conjugate = basis.conj()
-        sums = conjugate @ basis.T, conjugate @ applied.T, np.sum(energy.real**2)
+        parts, kets = basis.view(float), np.array([basis, applied])
+        sums = (
+            parts @ kets.view(float).mT,
+            kets.sum(axis=-1),
+            kets[:, 0] @ basis.conj().T,
+            np.sum(energy.real**2),
+        )
         return cls(origin, *(map(np.add, sums, before[1:]) if before else sums))
 
     @property
     def size(self) -> float:
-        return float(self.overlap[0, 0].real)
+        return float(self.real[0, 0, 0])
 
     @property
     def energy(self) -> float:
-        return float((self.origin[0] + self.hamiltonian[0, 0] / self.size).real)
+        return float(self.origin[0].real + self.real[1, 0, 0] / self.size)
 
     @property
     def variance(self) -> float:
@@ -55,10 +62,11 @@ class Moments(NamedTuple):
 
     def matrices(self) -> tuple[Array, Array]:
         """S and H − E·S, with each derivative made orthogonal to Ψ."""
-        centre = np.eye(len(self.origin), dtype=complex)
-        centre[0, 1:] = -self.overlap[0, 1:] / self.size
+        mean = np.append(0, self.rows[0, 1:] / self.size)
         overlap, hamiltonian = (
-            (centre.conj().T @ sums @ centre).real / self.size for sums in self[1:3]
+            (real - (np.outer(mean.conj(), row - row[0] * mean) + np.outer(column, mean)).real)
+            / self.size
+            for real, row, column in zip(self.real, self.rows, self.columns, strict=True)
         )
         return overlap, hamiltonian - hamiltonian[0, 0] * overlap
 

@@ -19,6 +19,8 @@ from workflow.progress import say
 
 _LOOK_SECONDS = 1.0
 FIRST_NOTE_SECONDS, _NEXT_NOTE_SECONDS = 20.0, 600.0
+# A checkpoint has to travel, so Dask's advice on large arguments does not apply.
+_LARGE_STATES = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 
 
 class Pool:
@@ -39,7 +41,8 @@ class Pool:
             return await task
 
         try:
-            task = self.client.submit(function, *arguments, pure=False)
+            with dask.config.set(_LARGE_STATES):
+                task = self.client.submit(function, *arguments, pure=False)
         except Exception as error:
             raise self.broken(error) from None
         loop: Any = self.client.loop
