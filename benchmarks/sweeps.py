@@ -1,4 +1,7 @@
-"""What the workflow adds to the kernel: start-up, two cores, tiny runs, analysis, the report."""
+"""What the workflow adds to the kernel: start-up, two cores, tiny runs, analysis, the report.
+
+With numbers as arguments, it only sweeps so many tiny runs.
+"""
 
 import os
 import subprocess
@@ -71,7 +74,7 @@ def tiny_runs(folder, runs):
     report(
         f"{runs:,} tiny runs: {1e3 * seconds / runs:.1f} ms a run with computing and start-up, "
         f"{peak:.0f} MB, {files} files",
-        seconds / runs <= 0.01 and peak < 1000 and files < 5000,
+        seconds / runs <= (0.004 if runs >= 10_000 else 0.01) and peak < 1000 and files < 5000,
     )
     return store
 
@@ -93,8 +96,10 @@ def reading(store, folder):
 if __name__ == "__main__":
     with scratch() as place:
         measured("run")  # compile outside the timings
-        start_up(place)
-        two_cores(place)
-        tiny_runs(place, 1000)
-        reading(tiny_runs(place, 10_000), place)
+        if not sys.argv[1:]:
+            start_up(place)
+            two_cores(place)
+            reading(tiny_runs(place, 10_000), place)
+        for count in sys.argv[1:] or [100_000]:
+            tiny_runs(place, int(count))
     finish()

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
@@ -58,14 +59,14 @@ class Run:
                 "Use fewer walkers and more replicas."
             )
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The run's own values as text: distinct within a sweep, and the same in any grid."""
         own = {"tau": self.settings.tau, "walkers": self.settings.walkers}
         values = sorted({**self.system.values, **own, "replica": self.settings.replica}.items())
         return " ".join([self.system.name, *(f"{key}={value:.12g}" for key, value in values)])
 
-    @property
+    @cached_property
     def key(self) -> int:
         """The key of the run's random numbers. Hashing keeps neighbouring seeds unrelated."""
         digest = hashlib.sha256(f"{self.settings.seed} {self.name}".encode()).digest()
@@ -75,7 +76,7 @@ class Run:
     def box(self) -> float:
         return self.settings.box or 2 * self.system.reach
 
-    @property
+    @cached_property
     def bins(self) -> int:
         return min(MAX_BINS, math.ceil(self.system.reach / self.settings.bin_width))
 
@@ -113,7 +114,7 @@ class Run:
         combs = CORRECTION_TIME / self.system.rate / (self.steps_per_comb * self.tau)
         return 2 * min(max(1, round(combs / 2)), 1000)
 
-    @property
+    @cached_property
     def seconds_per_block(self) -> float:
         """A rough cost on one current core, for estimates and for sharing out work."""
         settings = self.settings

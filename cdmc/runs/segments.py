@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdmc.arrays import Array, Arrays
+from cdmc.arrays import Arrays
 from cdmc.errors import RunError
 from cdmc.runs.literal import Literal
 from cdmc.runs.plan import Run
@@ -59,13 +59,15 @@ def advance(
 
 def join_blocks(parts: Sequence[Arrays]) -> Arrays:
     parts = [part for part in parts if part]
-    names = parts[0] if parts else ()
-    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+    if len(parts) < 2:
+        return parts[0] if parts else {}
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _count_finite(averages: Arrays) -> int:
     """The number of blocks before the first that holds a NaN or an infinity."""
-    finite: Array = np.ones(len(averages["energy"]), bool)
-    for values in averages.values():
-        finite &= np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
-    return len(finite) if finite.all() else int(finite.argmin())
+    if not (blocks := len(averages["energy"])):
+        return 0
+    table = np.hstack([values.reshape(blocks, -1) for values in averages.values()])
+    finite = np.isfinite(table).all(axis=1)
+    return blocks if finite.all() else int(finite.argmin())

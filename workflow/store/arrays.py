@@ -9,7 +9,6 @@ import numcodecs
 import numpy as np
 import zarr
 
-from cdmc.arrays import Array
 from cdmc.parameters import TIME, Parameter
 from workflow.store.layout import Layout, blank, padded
 from workflow.store.schema import CHECKPOINTS, COORDINATES, VARIABLES
@@ -103,20 +102,19 @@ def copy_all(old_group: Any, old: Layout, new_group: Any, new: Layout) -> None:
 
 def write(array: Any, name: str, layout: Layout, entries: list[Entry]) -> None:
     """Put one variable of many runs in place, with one write for each chunk."""
-    by_chunk = defaultdict(list)
-    steps, sizes = np.array(array.chunks[: len(layout.dims)]), layout.further_sizes(name)
-    for entry in entries:
-        if name in entry.values:
-            cell = np.array(layout.on_disk(entry.cell))
-            by_chunk[tuple(cell // steps)].append((cell, entry))
+    by_chunk, sizes = defaultdict(list), layout.further_sizes(name)
+    if not (entries := [entry for entry in entries if name in entry.values]):
+        return
+    cells = np.array([entry.cell for entry in entries])[:, layout.on_disk(range(len(layout.shape)))]
+    for k, chunk in enumerate((cells // array.chunks[: len(layout.dims)]).tolist()):
+        by_chunk[tuple(chunk)].append(k)
 
     for members in by_chunk.values():
-        cells: Array = np.array([cell for cell, _ in members])
-        corner = cells.min(axis=0)
-        region = tuple(map(slice, corner, cells.max(axis=0) + 1))
+        corner = cells[members].min(axis=0)
+        region = tuple(map(slice, corner, cells[members].max(axis=0) + 1))
         box = array[region]
-        for cell, entry in members:
-            values, at = entry.values[name], tuple(cell - corner)
+        for k, at in zip(members, map(tuple, (cells[members] - corner).tolist()), strict=True):
+            entry, values = entries[k], entries[k].values[name]
             if "block" in VARIABLES[name].dims:
                 box[at][entry.first : entry.first + len(values)] = values
             else:
