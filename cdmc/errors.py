@@ -11,3 +11,11 @@ class Impossible(InputError):
 
 class RunError(RuntimeError):
     """A run broke down on the way."""
+
+
+def out_of_memory(error: MemoryError) -> str:
+    detail = f" ({error})" * bool(str(error))
+    return (
+        "There is not enough memory. Use fewer walkers and more replicas, or fewer --workers; "
+        f"`cdmc sweep --dry-run` estimates the need{detail}."
+    )

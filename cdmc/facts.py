@@ -51,5 +51,6 @@ class Facts:
     likely_bias: float = 0.0  # of the fixed phase
     search: Search | None = None
     details: dict[str, float] = field(default_factory=dict)  # further columns of a table
+    unit_at: str = ""  # where the natural unit is not this point's own ħω_H/2, whose it is
     remarks: list[str] = field(default_factory=list)  # for the notes under a table
     hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies

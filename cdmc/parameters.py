@@ -13,6 +13,7 @@ from typing import Any
 from cdmc.errors import InputError
 
 LENGTH, ENERGY, TIME = "a_H", "hbar*omega_H/2", "2/omega_H"
+THOUSANDS = r"(?<![\d.])[1-9]\d{0,2}(,\d{3})*,000(?![\d.])"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Parameter:
     fractions: tuple[Fraction, ...] = ()  # the only values, if there are any
     optional: bool = False
     switch: bool = False  # true, false, or a list of names, which also means true
-    advice: str = ""
+    advice: str = ""  # for a value that is not `whole`, or not `above`
 
     def check(self, name: str, value: Any) -> Any:
         """The value in its canonical form, or an InputError."""
@@ -39,7 +40,7 @@ class Parameter:
         if self.choices:
             return choose(name, value, self.choices)
         number = to_number(name, value)
-        problem = None
+        problem, advice = None, self.advice
         if self.fractions:
             nearest = min(self.fractions, key=lambda fraction: abs(fraction - number))
             if abs(nearest - number) < 5e-4:
@@ -53,11 +54,11 @@ class Parameter:
         elif self.above is not None and number <= self.above:
             problem = f"must be greater than {self.above:g}"
         elif number < self.least:
-            problem = f"must be at least {self.least:,.12g}"
+            problem, advice = f"must be at least {self.least:,.12g}", "Use a larger value."
         elif number > self.most:
-            problem = f"is over the limit of {self.most:,.12g}"
+            problem, advice = f"is over the limit of {self.most:,.12g}", "Use a smaller value."
         if problem:
-            raise InputError(f"{name} = {value} {problem}. {self.advice}".strip())
+            raise InputError(f"{name} = {value} {problem}. {advice}".strip())
         return round(number) if self.whole else float(number)
 
 
@@ -86,10 +87,19 @@ def canonical(number: float) -> float:
     return float(f"{number:.12g}") if abs(number) > 1e-14 else 0.0
 
 
+def refuse_separators(name: str, text: Any) -> None:
+    """10,000 is hardly meant as 10.000. But 1,500 may be a list, and 1,050 a decimal."""
+    if isinstance(text, str) and re.search(THOUSANDS, text):
+        raise InputError(
+            f"{name} = {text} has a thousands separator. Write 10000 or 1e4, not 10,000."
+        )
+
+
 def to_number(name: str, value: Any) -> float:
     """A finite number, from a number or from its text."""
     if isinstance(value, str):
         text = value.strip().replace("−", "-")
+        refuse_separators(name, text)
         if re.fullmatch(r"[+-]?\d+,\d+", text):
             raise InputError(
                 f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}, "

@@ -9,12 +9,13 @@ from cdmc.errors import InputError
 from cdmc_cli.inspect import print_results
 from workflow.clusters import Cluster, choose_cluster, driver_job, jobs, ledger
 from workflow.clusters.batch import Batch
+from workflow.clusters.local import Local
 from workflow.driver.estimate import estimate
 from workflow.driver.interrupt import Stopped
 from workflow.driver.sweep import run_sweep
 from workflow.progress import announcing_compilation, say
 from workflow.spec import Spec, load_spec
-from workflow.spec.keys import EFFORT
+from workflow.spec.keys import EFFORT, note_on_flags
 from workflow.store import paths, reader
 from workflow.store.admission import holds_something, note_on_defaults, planned_layout
 from workflow.text import plain_key
@@ -35,6 +36,8 @@ def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
         )
     cluster = choose_cluster(None, arguments.cluster, arguments.workers, arguments.dashboard)
     spec = load_spec(source, arguments.flags, base=json.loads(stored.get("spec", "{}")))
+    if note := note_on_flags(spec.grid.keys() - spec.given):
+        say(note)
     # A sweep that starts here says this itself.
     if arguments.dry_run or arguments.handler[1] == "submit":
         for note in filter(None, (note_on_defaults(store, spec), spec.note)):
@@ -46,7 +49,8 @@ def sweep(arguments: Namespace) -> bool:
     with announcing_compilation():
         spec, store, cluster = _prepare(arguments)
         if arguments.dry_run:
-            print(f"{estimate(spec, store)}\nWorkers: {cluster.describe()}")
+            cores = cluster.cores if isinstance(cluster, Local) else None
+            print(f"{estimate(spec, store, cores)}\nWorkers: {cluster.describe()}")
             return False
         if arguments.hand_over_at is None:
             run_sweep(spec, store, cluster, arguments.retry_failed)
@@ -89,7 +93,7 @@ def submit(arguments: Namespace) -> bool:
     own = [word for word in arguments.argv[1:] if word != "--dry-run"]
     if arguments.dry_run:
         script = driver_job.script(cluster.config, own)
-        print(f"{estimate(spec, store)}\nDriver:\n\n{script}\nWorkers: {cluster.describe()}")
+        print(f"{estimate(spec, store, None)}\nDriver:\n\n{script}\nWorkers: {cluster.describe()}")
         return False
     planned_layout(store, spec)  # refuse now what the job would refuse after its wait
     print(f"Submitted job {driver_job.submit(cluster.config, store, own)}")

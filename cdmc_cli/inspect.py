@@ -12,8 +12,8 @@ from cdmc.errors import InputError
 from cdmc.parameters import Parameter
 from workflow.analysis.derived import VIEWS
 from workflow.analysis.summary import Listing, summarise
+from workflow.report import export, terminal
 from workflow.report import status as run_status
-from workflow.report import table
 from workflow.store import paths, reader
 
 _POINTS = Parameter(6, "points with figures", whole=True, least=0, most=1000)
@@ -21,7 +21,7 @@ _POINTS = Parameter(6, "points with figures", whole=True, least=0, most=1000)
 
 def print_results(
     store: Path,
-    form: Callable[[Listing], str] = table.as_table,
+    form: Callable[[Listing], str] = terminal.as_table,
     view: Callable[..., Listing] = summarise,
     **options: Any,
 ) -> bool:
@@ -59,7 +59,9 @@ def status(arguments: Namespace) -> bool:
 
 
 def analyze(arguments: Namespace) -> bool:
-    form = table.as_json if arguments.json else table.as_csv if arguments.csv else table.as_table
+    form = (
+        export.as_json if arguments.json else export.as_csv if arguments.csv else terminal.as_table
+    )
     options = {key: getattr(arguments, key) for key in ("estimator", "units", "fit", "warmup")}
     return print_results(arguments.store, form, VIEWS.get(arguments.view, summarise), **options)
 

@@ -2,12 +2,14 @@
 
 import argparse
 import difflib
+import os
 import re
 from collections import deque
 from typing import Any, NoReturn
 
 from cdmc import __version__
 from cdmc.errors import InputError
+from cdmc_cli import helptext
 
 _OWN_VALUE_FLAGS = ("--output", "--workers", "--cluster", "--hand-over-at")
 _SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json", "--extend")
@@ -23,7 +25,9 @@ _TAKES_SPEC = ("sweep", "submit", "run")
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
@@ -35,7 +39,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     rest = argv
     if argv and argv[0] in _TAKES_SPEC:
         flags, rest = _split_spec_flags(argv)
-    parser = _build(with_keys=bool(argv[1:]) and bool({"-h", "--help"} & {*rest}))
+    parser = _build(keys_for=rest[0] if {"-h", "--help"} & {*rest} else "")
     return parser.parse_args(rest or ["--help"], argparse.Namespace(flags=flags, argv=argv))
 
 
@@ -58,10 +62,29 @@ def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
             close = difflib.get_close_matches(name, _SWITCHES, n=1, cutoff=0.75)
             hint = f"Did you mean {close[0]!r}?" if close else f"See `cdmc {argv[0]} --help`."
             raise InputError(f"{name} is unknown, or lacks its value. {hint}")
+        value = _with_the_rest_of_its_list(name, value, words)
         if name[2:] in flags:
             raise InputError(f"{name} is given twice. For several values write {name} 1,2.")
         flags[name[2:]] = value
     return flags, rest
+
+
+def _with_the_rest_of_its_list(name: str, value: str, words: deque[str]) -> str:
+    """The shell splits `0, 4` at its space."""
+    while (
+        words
+        and _NUMBERS.fullmatch(value)
+        and (_NUMBERS.fullmatch(words[0].lstrip(",")) or words[0] in (",", "]"))
+    ):
+        if value.endswith((",", ":")) or words[0].startswith((",", "]")):
+            value += words.popleft()
+        elif os.path.exists(words[0]):  # a spec with a number for its name
+            break
+        else:
+            raise InputError(
+                f"{name} {value} {words[0]} lacks a comma. Write {name} {value},{words[0]}."
+            )
+    return value
 
 
 def _ends_here(words: deque[str]) -> bool:
@@ -69,24 +92,27 @@ def _ends_here(words: deque[str]) -> bool:
     return not words or words[0].lower().endswith(".toml") or bool(re.match(r"--|-o$", words[0]))
 
 
-def _build(with_keys: bool) -> argparse.ArgumentParser:
+def _build(keys_for: str) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="cdmc",
         description="Complex diffusion Monte Carlo for 2D particles in a magnetic field.",
-        epilog="Exit status: 0 success, 1 some runs failed, 2 bad input.",
+        epilog=helptext.examples("sweep")
+        + "\n\nExit status: 0 success, 1 some runs failed, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"cdmc-sweep {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
-        sub: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+        sub: argparse.ArgumentParser = commands.add_parser(
+            name, help=summary, description=summary, epilog=helptext.examples(name)
+        )
         sub.set_defaults(handler=(module, name))
         if name in _TAKES_SPEC:
             sub.add_argument(
                 "spec", nargs="?", metavar="SPEC", help="a TOML file; flags override it"
             )
-            if with_keys:
-                _document_keys(sub)
+            if name == keys_for:
+                sub.epilog = f"{helptext.spec_keys(one_run=name == 'run')}\n\n{sub.epilog}"
         elif module == "inspect":
             sub.add_argument("store", metavar="STORE")
         return sub
@@ -143,11 +169,15 @@ def _sweep_options(sub: argparse.ArgumentParser, needs_cluster: bool) -> None:
     add(
         "--cluster",
         required=needs_cluster,
-        metavar="NAME|FILE|ADDRESS",
+        metavar="WHERE",
         help="local, slurm, pbs, sge, lsf or htcondor; a cluster file; "
         "or a running scheduler's address or scheduler file",
     )
-    add("--dry-run", action="store_true", help="show the job script and the cost; change nothing")
+    add(
+        "--dry-run",
+        action="store_true",
+        help="show the time, the memory and the job script; change nothing",
+    )
     add(
         "--extend", action="store_true", help="start from the store's latest spec, not the defaults"
     )
@@ -155,19 +185,3 @@ def _sweep_options(sub: argparse.ArgumentParser, needs_cluster: bool) -> None:
         "--retry-failed", action="store_true", help="run failed runs again, and heal damaged chunks"
     )
     add("--dashboard", action="store_true", help="serve Dask's dashboard on loopback")
-
-
-def _document_keys(sub: argparse.ArgumentParser) -> None:
-    from workflow.spec import keys
-
-    group = sub.add_argument_group(
-        "spec keys", "A grid key takes a number, a list (0.04,0.02) or a range (start:stop:num)."
-    )
-    for name, rule in keys.all_rules().items():
-        default = "" if rule.default is None else f" (default {rule.default})"
-        if name == "tau" and not sub.prog.endswith("run"):
-            default = f" (default {','.join(map(str, keys.DEFAULT_TAUS))})"
-        metavar = "|".join(rule.choices) or ("[true|false|NAMES]" if rule.switch else "X")
-        group.add_argument(
-            f"--{name.replace('_', '-')}", metavar=metavar, help=rule.meaning + default
-        )

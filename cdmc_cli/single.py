@@ -5,15 +5,17 @@ from argparse import Namespace
 from cdmc.errors import InputError
 from workflow.analysis.summary import summarise
 from workflow.driver.single import one_point
-from workflow.progress import announcing_compilation
-from workflow.report import table
+from workflow.progress import announcing_compilation, say
+from workflow.report import export, terminal
 from workflow.spec import load_spec
-from workflow.spec.keys import WALK_AXES
+from workflow.spec.keys import WALK_AXES, note_on_flags
 
 
 def run(arguments: Namespace) -> bool:
     with announcing_compilation():
         spec = load_spec(arguments.spec, arguments.flags, taus=[WALK_AXES["tau"].default])
+        if note := note_on_flags(spec.grid.keys() - spec.given):
+            say(note)
         if spec.run_count > 1 or spec.target_error:
             several = [key for key, values in spec.axes.items() if len(values) > 1]
             raise InputError(
@@ -23,5 +25,5 @@ def run(arguments: Namespace) -> bool:
         summary = summarise(one_point(spec))
     summary.parameters.append("tau")
     summary.records[0]["tau"] = spec.grid["tau"][0]
-    print(table.as_json(summary) if arguments.json else table.as_table(summary))
+    print(export.as_json(summary) if arguments.json else terminal.as_table(summary))
     return False

@@ -24,6 +24,7 @@ def init(arguments: Namespace) -> bool:
         return False
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name with -o, or remove it.")
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
     print(path)
     return False

@@ -30,5 +30,5 @@ for k, (size, points) in enumerate(PUBLISHED.items()):
         ms=9,
         label=f"published, {size}",
     )
-axes.legend(fontsize=8)
+axes.legend(fontsize=8, loc="lower left")
 figure.savefig("mixing.png", dpi=110)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -24,7 +25,9 @@ from cdmc.vector.records import Record
 _WALKERS = 2048
 _BATCHES, _LAST_BATCHES = 2, 10  # in an iteration: while it gains much, and at the end
 _POLISHING_ITERATIONS = 3
+_USUAL_BATCHES = 5 * _BATCHES + _POLISHING_ITERATIONS * _LAST_BATCHES
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
+_KEPT = ("progress", "vectors", "history")
 _EXACT = 1e-20  # a variance, in units of Ω²
 
 
@@ -56,9 +59,28 @@ class Optimization:
     @property
     def seconds_per_block(self) -> float:
         """Roughly. To those who share out work, all of it is one block."""
-        batches = 4 * _BATCHES + (_POLISHING_ITERATIONS + 1) * _LAST_BATCHES
         steps = self._stirring + len(self.start.vector)
-        return batches * (2 * steps * _WALKERS * self.start.seconds_per_step + 0.004)
+        return _USUAL_BATCHES * (2 * steps * _WALKERS * self.start.seconds_per_step + 0.004)
+
+    @property
+    def peak_bytes(self) -> int:
+        """Roughly: the complex derivatives at each walker, and the matrices."""
+        count = len(self.start.vector)
+        return 16 * count * (8 * _WALKERS + 12 * count) + 300 * _WALKERS * self.start.particles
+
+    def timed(self) -> float:
+        """The seconds that it will take here, judged from a few walkers of one batch."""
+        system, seconds = self.start.moved_to(self.start.vector + 1e-9), []
+        for walkers in (64, 64, 320):  # the first compiles
+            run = self._run(system, walkers)
+            state, start = initial_state(run), time.process_time()
+            with _one_blas_thread(), np.errstate(all="ignore"):
+                Moments.of(
+                    sampling.sample(system, sampling.stir(run, state, 2 * self._stirring, 1)), None
+                )
+            seconds.append(time.process_time() - start)
+        batch = seconds[2] + max(seconds[2] - seconds[1], 0) * (_WALKERS - 320) / 256
+        return _USUAL_BATCHES * batch
 
     @property
     def _stirring(self) -> int:
@@ -74,10 +96,11 @@ class Optimization:
                 self._take_batch(state)
                 if not keep_going():
                     break
-        return state
+        # The matrices of many determinants are large, and of no further use.
+        return {name: state[name] for name in _KEPT} if is_finished(state) else state
 
-    def _run(self, system: Tuned) -> Run:
-        return Run(system, Settings(method="vmc", walkers=_WALKERS, seed=self.seed, bin_width=1e6))
+    def _run(self, system: Tuned, walkers: int = _WALKERS) -> Run:
+        return Run(system, Settings(method="vmc", walkers=walkers, seed=self.seed, bin_width=1e6))
 
     def _begin(self) -> Arrays:
         return initial_state(self._run(self.start)) | {

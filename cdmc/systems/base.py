@@ -189,6 +189,7 @@ class Builtin(Checked, System):
     by_name: ClassVar[dict[str, type["Builtin"]]] = {}
 
     name: ClassVar[str]
+    title: ClassVar[str] = ""  # in the help, and over a report
     always_dimensions: ClassVar[tuple[str, ...]] = ()  # of a store, even with a single value
     spellings: ClassVar[Mapping[str, str]] = {}  # other names of its keys
     searched_keys: ClassVar[

@@ -27,6 +27,7 @@ class Dot(Vortices):
     """Bosons (m = 0), a filled Landau level (1), Laughlin's state (3) or anyons (a fraction)."""
 
     name: ClassVar[str] = "dot"
+    title: ClassVar[str] = "Particles with no spin in a quantum dot"
     takes_material: ClassVar[bool] = True
 
     particles: int = parameter(2, "number of particles", whole=True, least=2, most=200)

@@ -20,6 +20,7 @@ class Electron(Vortices):
     """The paper's electron, in an optional parabolic well. α = β = γ = 1 is an exact state."""
 
     name: ClassVar[str] = "electron"
+    title: ClassVar[str] = "One electron in a magnetic field"
     particles: ClassVar[int] = 1
     vortices: ClassVar[int] = 1
 

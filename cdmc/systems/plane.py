@@ -107,6 +107,10 @@ class Planar(Builtin):
         """Ω."""
         return math.sqrt(self.field**2 + 4 * self.omega0**2)
 
+    @property
+    def unit_at(self) -> str:
+        return "" if abs(self.field) == 1 else "field = 1"
+
     def geometry(self, period: float) -> Plane:
         return Plane(float(self.field), float(period))
 

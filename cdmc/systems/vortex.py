@@ -68,6 +68,7 @@ class Vortices(Planar):
             slowest_time=deformed * (2 * abs(self.m) + 1) / 4 / (self.rate or 1),
             release_needs=self._time_to_lowest_state() if deformed and self.rate else 0.0,
             vanishes=self.m != 0,
+            unit_at=self.unit_at,
             hazards={"infinite_variance": _INFINITE_VARIANCE}
             if deformed and abs(self.m) < 1
             else {},

@@ -116,7 +116,8 @@ def test_one_that_diverges_keeps_the_starting_function(monkeypatch, cdmc_command
     monkeypatch.setattr(linear, "step", lambda moments, vector, *_: vector + wild)
     result = cdmc.run(Electron(gamma=0.8), optimize=True, blocks=12)
     assert result.mean == cdmc.run(Electron(gamma=0.8), blocks=12).mean
-    assert "kept the starting function" in cdmc_command("run", "--gamma", 0.8, "--optimize")[1]
+    table = cdmc_command("run", "--gamma", 0.8, "--optimize")[1]
+    assert "kept the starting function" in " ".join(table.split())
 
 
 @pytest.mark.parametrize(

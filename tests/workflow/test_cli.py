@@ -16,7 +16,7 @@ from tests.helpers import ROOT, TINY, flags_of, load, snapshot
 def test_the_closing_table_json_and_csv_agree(cdmc_command):
     status, table, _ = cdmc_command("sweep", "--m", "-2,4", "--alpha", "1,1.4", "-o", "s.zarr")
     assert status == 0
-    assert re.search(r"^-2 +1 +5\(0\) +5 +0\(0\)", table, re.MULTILINE)
+    assert re.search(r"^-2 +1 +5 +5 +exact$", table, re.MULTILINE)
     assert re.search(r"^4 +1\.4 +1\.0\d+\(\d+\) +1 ", table, re.MULTILINE)
     assert "fixed-phase energy" in table
 
@@ -72,6 +72,10 @@ def test_failed_runs_give_exit_status_one(cdmc_command):
         ("sweep --tau 0 -o new", "tau = 0 must be greater than 0"),
         ("sweep --tau -0.1 -o new", "greater than 0"),
         ("sweep --tau 0,04 -o new", "decimal comma"),
+        ("sweep --walkers 10,000 -o new", "thousands separator"),
+        ("sweep --blocks 1,000,000 -o new", "thousands separator"),
+        ("sweep --m 0 4 -o new", "Write --m 0,4"),
+        ("sweep --m 1001 -o new", "limit of 1,000. Use a smaller value"),
         ("sweep --alpha 0 -o new", "alpha = 0"),
         ("sweep --gamma nan -o new", "not finite"),
         ("sweep --m 1.5 -o new", "whole number"),

@@ -88,7 +88,7 @@ def ground_states(ds: xr.Dataset, units: str = "natural", **options: Any) -> Der
         if stated[0].material
         else "with no Zeeman term, which needs a material"
     )
-    notes = [f"Energies in {scale.label}, {zeeman}. Each is an upper bound."]
+    notes = [f"Energies in {scale.words}, {zeeman}. Each is an upper bound."]
     if searches := [point.facts.search for point in stated if point.facts.search]:
         notes.append(
             f"The search compared up to {max(s.states for s in searches)} states a dot, to "

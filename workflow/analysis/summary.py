@@ -124,7 +124,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         observables=[*observed(points)][::2],
         remarks=[*dict.fromkeys(r for p in selection.points if p for r in p.facts.remarks)],
-        units=scale.label,
+        units=scale.words,
         remedies=remedies,
     )
 

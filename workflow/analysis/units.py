@@ -19,6 +19,11 @@ class Units(NamedTuple):
     name: str
     label: str
     factor: Array  # on each point's energies
+    at: str  # what a reader must be told of a natural unit
+
+    @property
+    def words(self) -> str:
+        return f"ħω_H/2{self.at}" if self.name == "natural" else self.label
 
     @classmethod
     def of(cls, selection: Selection, given: str) -> "Units":
@@ -29,7 +34,8 @@ class Units(NamedTuple):
             if point and not point.material:
                 raise InputError('meV needs a material. Set material = "GaAs", in a new store.')
             factor[k] *= point.material.hartree if point and point.material else np.nan
-        return cls(name, _LABELS[name], factor)
+        at = next((p.facts.unit_at for p in selection.points if p and p.facts.unit_at), "")
+        return cls(name, _LABELS[name], factor, f" at {at}" * bool(at and name == "natural"))
 
 
 def in_units(result: xr.Dataset, selection: Selection, units: str) -> xr.Dataset:

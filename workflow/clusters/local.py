@@ -41,12 +41,16 @@ class Local:
     dashboard: bool
     tls: bool = True
 
+    @property
+    def cores(self) -> int:
+        return self.workers or CPU_COUNT
+
     def describe(self) -> str:
-        return f"{self.workers or CPU_COUNT} local {'processes' if self.processes else 'threads'}"
+        return f"{self.cores} local {'processes' if self.processes else 'threads'}"
 
     @contextmanager
     def start(self, store: Path) -> Iterator[Pool]:
-        count = self.workers or CPU_COUNT
+        count = self.cores
         options: dict[str, Any] = {"n_workers": 1, "threads_per_worker": count}
         if self.processes:
             options = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1"}

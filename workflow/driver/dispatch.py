@@ -24,7 +24,7 @@ from workflow.store.journal import Outcome
 from workflow.store.writer import Writer
 
 _BATCH_SECONDS = 0.1  # tiny runs share a task up to this cost, since a task costs about 5 ms
-_RUN_OVERHEAD_SECONDS = 0.003
+RUN_OVERHEAD_SECONDS = 0.003
 _SORTED_TOGETHER = 256  # longest first within so many neighbours, which share the store's chunks
 _PUBLISH_SECONDS = 2.0
 SILENCE_SECONDS = 900.0
@@ -44,7 +44,7 @@ class Pending:
 
     @property
     def seconds_left(self) -> float:
-        return (self.blocks - self.progress) * self.work.seconds_per_block + _RUN_OVERHEAD_SECONDS
+        return (self.blocks - self.progress) * self.work.seconds_per_block + RUN_OVERHEAD_SECONDS
 
 
 def find_pending(writer: Writer, wanted: Array) -> list[Pending]:

@@ -1,48 +1,70 @@
-"""What a sweep would cost, without starting it."""
+"""What a sweep would cost in time, memory and disk, without starting it."""
 
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 
+from cdmc.arrays import Array
+from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.optimize.optimizer import Optimization
+from cdmc.runs.literal import MOST_GROWTH
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
-from workflow.driver.tasks import load_kernel
+from workflow.driver.dispatch import RUN_OVERHEAD_SECONDS
+from workflow.driver.tasks import load_kernel, stand_in
 from workflow.spec import Spec
 from workflow.store import arrays, paths
 from workflow.store.admission import checkpoint_bytes, holds_something, planned_layout
 from workflow.store.schema import DONE, FAILED
 
+_PROBES = 3  # points that are timed, to scale the systems' rough costs
+_START_SECONDS = 2.0
+_DRIVER_BYTES, _DRIVER_BYTES_A_RUN, _MOST_BUFFERED = 5e7, 2e3, 2e8
 
-def estimate(spec: Spec, store: Path) -> str:
+
+def estimate(spec: Spec, store: Path, cores: int | None) -> str:
+    """`cores` is for a sweep on this machine."""
     layout, blocks = planned_layout(store, spec), _blocks_to_compute(spec, store)
-    first = spec.largest_runs[0].settings
-    walks = [
-        replace(first, walkers=int(walkers), tau=tau)
-        for walkers in spec.grid["walkers"]
-        for tau in spec.grid["tau"]
-    ]
-    per_block = [Run(r.system, walk).seconds_per_block for r in spec.largest_runs for walk in walks]
-    blocks = blocks[spec.possible].reshape(-1, spec.replicas)
-    seconds = blocks.sum(axis=-1) @ per_block
-    if first.optimize:
-        new = (blocks == spec.blocks).reshape(len(spec.largest_runs), -1).all(axis=1)
-        seconds += new @ [Optimization.of(run).seconds_per_block for run in spec.largest_runs]
-    hours = seconds * _speed_factor(spec.largest_runs[-1]) / 3600
-    megabytes = (layout.nbytes + checkpoint_bytes(spec)) / 1e6
+    blocks = blocks[spec.possible].reshape(len(spec.largest_runs), -1, spec.replicas)
+    count = int(np.count_nonzero(blocks))
+    walking, tuning = _walking_seconds(spec, blocks), _tuning_seconds(spec, blocks)
+    seconds = walking + tuning + RUN_OVERHEAD_SECONDS * count + _START_SECONDS * bool(count)
+    at_once = max(min(cores or 1, count), 1)
+    each, program = max(map(_bytes_of, spec.largest_runs)), psutil.Process().memory_info().rss
+    driver = (
+        program + _DRIVER_BYTES + _DRIVER_BYTES_A_RUN * count + min(layout.nbytes, _MOST_BUFFERED)
+    )
+    memory = f"{(driver + at_once * each) / 1e6:,.0f} MB in all"
+    if not cores:
+        memory = f"{(program + each) / 1e6:,.0f} MB a worker, {driver / 1e6:,.0f} MB for the driver"
     lines = [
-        f"Runs: {blocks.size:,}, of which {np.count_nonzero(blocks):,} are still to compute",
-        f"Estimated cost: {hours:.3g} core-hours at this machine's speed",
-        f"Estimated store size: {megabytes:,.1f} MB with checkpoints, before compression",
+        f"Runs: {blocks.size:,}, of which {count:,} are still to compute",
+        f"Estimated cost: {seconds / 3600:.3g} core-hours at this machine's speed"
+        + f", {tuning / (seconds or 1):.0%} of it to optimize" * bool(tuning),
+        *[f"Estimated time: {_duration(seconds / at_once)}, with {at_once} at once"] * bool(cores),
+        f"Estimated memory: {memory}",
+        f"Estimated store size: {(layout.nbytes + checkpoint_bytes(spec)) / 1e6:,.1f} MB with "
+        "checkpoints, before compression",
     ]
     if spec.target_error:
         lines.append(f"That is the pilot. A point may go on to {spec.budget:.3g} walker-steps.")
     return "\n".join(lines)
 
 
-def _blocks_to_compute(spec: Spec, store: Path) -> np.ndarray:
+def _duration(seconds: float) -> str:
+    size, unit = next(
+        pair
+        for pair in ((3600, "h"), (60, "min"), (1, "s"))
+        if seconds > 2 * pair[0] or pair[0] == 1
+    )
+    return f"{seconds / size:,.0f} {unit}"
+
+
+def _blocks_to_compute(spec: Spec, store: Path) -> Array:
     blocks = np.full([len(values) for values in spec.axes.values()], spec.blocks)
     if holds_something(paths.current(store)):
         group = arrays.open_group(paths.current(store), "r")
@@ -54,14 +76,69 @@ def _blocks_to_compute(spec: Spec, store: Path) -> np.ndarray:
     return blocks
 
 
-def _speed_factor(run: Run) -> float:
+def _probes(costs: Array) -> list[int]:
+    """Points that each stand for an equal share of the cost."""
+    order, shares = np.argsort(costs), (np.arange(_PROBES) + 0.5) / _PROBES
+    return order[np.searchsorted(np.cumsum(costs[order]), shares * costs.sum())].tolist()
+
+
+def _walking_seconds(spec: Spec, blocks: Array) -> float:
+    """`blocks` is over (point, walkers and tau, replica)."""
+    first = spec.largest_runs[0].settings
+    walks = [
+        replace(first, walkers=int(walkers), tau=tau)
+        for walkers in spec.grid["walkers"]
+        for tau in spec.grid["tau"]
+    ]
+    settling = np.array([SETTLING_STEPS / walk.ticks_per_block for walk in walks])[:, None]
+    per_block = [
+        [Run(r.system, walk).seconds_per_block for walk in walks] for r in spec.largest_runs
+    ]
+    costs = np.sum((blocks + settling * (blocks == spec.blocks)).sum(axis=-1) * per_block, axis=1)
+    if not costs.any():
+        return 0.0
+    chosen = _probes(costs)
+    factors = {k: _walking_factor(spec.largest_runs[k]) for k in {*chosen}}
+    return float(costs.sum() * np.mean([factors[k] for k in chosen]))
+
+
+def _walking_factor(run: Run) -> float:
     """Measured over estimated time, from a fraction of a second of the run."""
     load_kernel(run)
-    settings = replace(run.settings, walkers=256, warmup=0, optimize=False)
-    tau = settings.tau
-    small = Run(run.system, replace(settings, block_time=50 * tau, release_time=0))
-    settled = advance(small, None, 1).state
-    start = time.perf_counter()
-    segment = advance(small, settled, 10**6, keep_going=lambda: False)
-    seconds = time.perf_counter() - start
-    return 1.0 if segment.failure else seconds / ((segment.progress - 1) * small.seconds_per_block)
+    settings = run.settings
+    shorter = min(1, 50 / settings.ticks_per_block)
+    times: dict[str, Any] = {
+        "block_time": shorter * settings.block_time,
+        "release_time": shorter * settings.release_time,
+    }
+    small = Run(
+        stand_in(run), replace(settings, walkers=min(settings.walkers, 256), warmup=0, **times)
+    )
+    settled = advance(small, None, 1)
+    start = time.process_time()
+    segment = advance(small, settled.state, 10**6, keep_going=lambda: False)
+    expected = (segment.progress - settled.progress) * small.seconds_per_block
+    return 1.0 if segment.failure else (time.process_time() - start) / expected
+
+
+def _tuning_seconds(spec: Spec, blocks: Array) -> float:
+    new = (blocks == spec.blocks).all(axis=(1, 2)) & bool(spec.shared["optimize"])
+    jobs = [Optimization.of(spec.largest_runs[k]) for k in np.flatnonzero(new)]
+    if not jobs:
+        return 0.0
+    costs = np.array([job.seconds_per_block for job in jobs])
+    chosen = _probes(costs)
+    factors = {k: jobs[k].timed() / costs[k] for k in {*chosen}}
+    return float(costs.sum() * np.mean([factors[k] for k in chosen]))
+
+
+def _bytes_of(run: Run) -> float:
+    """At the peak, when a checkpoint is being made of it."""
+    settings, particles = run.settings, run.system.particles
+    populations = (
+        2 * MOST_GROWTH if settings.method == "literal" else 2 if settings.release_time else 1
+    )
+    packs = 48 * (particles + 1) * populations
+    state = 16 * (particles + 1) * min(populations, 2) + 64 * particles * bool(settings.pure_time)
+    walking = settings.walkers * (packs + 5 * state) + 200 * run.bins**2
+    return max(walking, Optimization.of(run).peak_bytes if settings.optimize else 0)

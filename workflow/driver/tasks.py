@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import cdmc
 from cdmc.arrays import Arrays
-from cdmc.errors import InputError
+from cdmc.errors import InputError, out_of_memory
 from cdmc.optimize.optimizer import Optimization, is_finished, share_done
 from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
 from cdmc.runs.state import from_bytes, to_bytes
+from cdmc.systems.base import System
 from cdmc.vector.cache import SOURCE_DIGEST
 from workflow.store.journal import Outcome
 
@@ -57,6 +58,8 @@ def _run_segment(job: Job, sweep: str, deadline: float) -> Outcome:
         else:
             state = job.work.advance(state, keep_going)
             outcome = Outcome(to_bytes(state), progress=share_done(state), tuned=is_finished(state))
+    except MemoryError as error:
+        outcome = Outcome(failure=out_of_memory(error))
     except Exception as error:  # one run's trouble must not end the sweep
         outcome = Outcome(failure=f"{type(error).__name__}: {error}")
     return outcome._replace(seconds=time.perf_counter() - start)
@@ -80,8 +83,12 @@ def load_kernel(run: Run) -> None:
     """Compile what the run needs, or load it from the cache, by walking one tiny block."""
     tau, release = run.settings.tau, min(run.settings.release_time, run.settings.tau)
     tiny = replace(run.settings, walkers=2, warmup=0, block_time=tau, release_time=release)
-    system = run.system
-    if tiny.optimize:  # a factor whose coefficients are all zero would be left out
-        start = Optimization.of(run).start
-        system = start.moved_to(start.vector + 1e-9)
-    advance(Run(system, tiny), None, 1)
+    advance(Run(stand_in(run), tiny), None, 1)
+
+
+def stand_in(run: Run) -> System:
+    """One with the terms that the run's system will have once it is tuned."""
+    if not run.settings.optimize:
+        return run.system
+    start = Optimization.of(run).start
+    return start.moved_to(start.vector + 1e-9)  # a factor of exactly 1 would be left out

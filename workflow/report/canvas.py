@@ -1,22 +1,26 @@
 """What all figures share."""
 
 import io
+import math
+import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from cdmc.errors import InputError
 from workflow.analysis.selection import Selection
 from workflow.analysis.units import Units
-from workflow.report.table import shown_as
+from workflow.report import labels
 
 LENGTH_UNIT = "($a_H$)"
-_ENERGY_UNITS = {"natural": r"($\hbar\omega_H/2$)", "hartree": "(Ha*)", "meV": "(meV)"}
+_ENERGY_UNITS = {"natural": r"$\hbar\omega_H/2$", "hartree": "Ha*", "meV": "meV"}
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
-_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-_GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "tau": "τ", "omega0": "ω₀"}
+_MOST_IN_A_LEGEND = 24
+_HEIGHT = 3.5  # inches
 
 
 class _Figure(Figure):
@@ -38,13 +42,14 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, ds: xr.Dataset, units: str) -> "Scales":
         chosen = Units.of(selection := Selection(ds), units)
+        unit = f"({_ENERGY_UNITS[chosen.name]}{chosen.at})"
         if chosen.name != "meV":
-            return cls(float(chosen.factor[0]), _ENERGY_UNITS[chosen.name], 1.0, LENGTH_UNIT)
+            return cls(float(chosen.factor[0]), unit, 1.0, LENGTH_UNIT)
         materials = {point.material for point in selection.points if point and point.material}
         if len(materials) != 1:
             raise InputError("A figure in meV needs the runs of one material. Select them first.")
         material = materials.pop()
-        return cls(material.hartree / 2, _ENERGY_UNITS[chosen.name], material.bohr, "(nm)")
+        return cls(material.hartree / 2, unit, material.bohr, "(nm)")
 
     @property
     def energy_label(self) -> str:
@@ -52,13 +57,25 @@ class Scales(NamedTuple):
 
 
 def canvas(title: str, columns: int = 1, width: float = 4.8, rows: int = 1) -> tuple[Figure, Any]:
-    figure = _Figure(figsize=(width, 1.3 + 2.2 * rows), layout="constrained")
+    figure = _Figure(figsize=(width, _HEIGHT + 2.2 * (rows - 1)), layout="constrained")
     figure.suptitle(title, fontsize=11, parse_math=False)
-    return figure, figure.subplots(rows, columns, sharex="col")
+    panels = figure.subplots(rows, columns, sharex="col")
+    for axes in figure.axes:
+        axes.ticklabel_format(useOffset=False)  # an energy should be read off, not added up
+    return figure, panels
 
 
 def symbol(name: object) -> str:
-    return _GREEK.get(str(name), str(name)).replace("$", r"\$")
+    return labels.symbol(name).replace("$", r"\$")
+
+
+def place_in(ds: xr.Dataset, index: Mapping[str, int]) -> str:
+    return labels.place_in(ds, index).replace("$", r"\$")
+
+
+def first_of(ds: xr.Dataset, dims: list[str]) -> str:
+    """A selection to suggest."""
+    return f"ds.sel({', '.join(f'{dim}={labels.in_full(ds[dim].values[0])}' for dim in dims)})"
 
 
 def time_unit(ds: xr.Dataset) -> str:
@@ -76,13 +93,29 @@ def one_point(ds: xr.Dataset) -> xr.Dataset:
     """The Dataset with only tau and replica left of its grid, and each run once."""
     selection = Selection(ds)
     if several := [dim for dim in selection.point_dims if selection.sizes[dim] > 1]:
-        example = ", ".join(f"{dim}={shown_as(ds[dim].values[0])}" for dim in several)
-        raise InputError(f"This figure shows one point. Select one first: ds.sel({example}).")
+        raise InputError(f"This figure shows one point. Select one first: {first_of(ds, several)}.")
     ds = selection.ds.squeeze(selection.point_dims)
     ds = ds.expand_dims([dim for dim in ("tau", "replica") if dim not in ds.dims])
     return ds if "tau" in ds.coords else ds.assign_coords(tau=selection.tau[0])
 
 
-def legend(axes: Any, beside: bool = False) -> None:
-    if 0 < len(axes.get_legend_handles_labels()[0]) <= 12:
-        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none", **(_BESIDE if beside else {}))
+def legend(axes: Any) -> None:
+    """Under the axes, where it hides nothing. The figure grows to hold it."""
+    texts, figure = axes.get_legend_handles_labels()[1], axes.figure
+    if not 0 < len(texts) <= _MOST_IN_A_LEGEND:
+        return
+    inches = figure.get_figwidth() / axes.get_gridspec().ncols - 0.8
+    columns = max(
+        1,
+        int(
+            inches
+            / (0.5 + 0.06 * max(len(re.sub(r"\\[a-zA-Z]|[$_{}^]", "", text)) for text in texts))
+        ),
+    )
+    under = axes.transAxes + ScaledTranslation(0, -0.48, figure.dpi_scale_trans)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under, ncols=columns,
+        fontsize=8, frameon=False, columnspacing=1,
+    )  # fmt: skip
+    rows = math.ceil(len(texts) / columns)
+    figure.set_figheight(max(figure.get_figheight(), _HEIGHT + 0.1 + 0.18 * rows))

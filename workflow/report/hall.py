@@ -11,8 +11,7 @@ from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.hall import SIZE
 from workflow.analysis.selection import Selection
-from workflow.report.canvas import Scales, canvas, legend, symbol
-from workflow.report.table import shown_as
+from workflow.report.canvas import Scales, canvas, legend, place_in, symbol
 
 _UNIT = r"($e^2/\epsilon\ell$)"
 
@@ -64,9 +63,7 @@ def _draw(
     for k, index in enumerate(np.ndindex(*(flagged.sizes[dim] for dim in others))):
         place = dict(zip(others, index, strict=True))
         curve, color = found.isel(place), f"C{k}"
-        text = ", ".join(
-            f"{symbol(d)} = {shown_as(curve[d].item())}" for d in others if found.sizes[d] > 1
-        )
+        text = place_in(found, {dim: i for dim, i in place.items() if found.sizes[dim] > 1})
         for name, style in styles.items():
             value, error = curve[name].values, curve[f"{name}_error"].values
             if not (known := np.isfinite(value)).any():
@@ -103,5 +100,5 @@ def _draw(
                 )
             text = ""
     axes.set(xlabel="1/$N$" if x == SIZE else ds[x].attrs.get("long_name", symbol(x)), ylabel=label)
-    legend(axes, beside=True)
+    legend(axes)
     return figure

@@ -1,4 +1,4 @@
-"""Figures over the grid of parameters, and over the plane."""
+"""Figures of one point's mixed histograms and its released wave function."""
 
 from typing import Any
 
@@ -7,8 +7,6 @@ import xarray as xr
 from matplotlib import cm, colormaps, colors
 from matplotlib.figure import Figure
 
-from cdmc.errors import InputError
-from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.density import histogram
 from workflow.analysis.selection import Selection
@@ -18,62 +16,7 @@ from workflow.report.canvas import (
     canvas,
     legend,
     one_point,
-    swept,
-    symbol,
 )
-from workflow.report.table import shown_as
-
-_MOST_LINES = 6
-
-
-def energy_map(
-    ds: xr.Dataset, x: str | None = None, y: str | None = None, units: str = "natural"
-) -> Figure:
-    """The τ → 0 energy over one or two parameters: lines for a few values of `y`, else colour."""
-    named = [name for name in (x, y) if name]
-    others = sorted(set(swept(ds)) - {*named}, key=lambda dim: (-ds.sizes[dim], dim))
-    dims = named + others
-    axes_of_grid = Selection(ds).point_dims
-    for name in {*named} - {*axes_of_grid}:
-        raise InputError(f"{name!r} is no axis of the τ→0 energy. {suggestion(name, axes_of_grid)}")
-    if not 1 <= len(dims) <= 2:
-        raise InputError(
-            f"This figure needs one or two swept parameters; the Dataset has {swept(ds)}. "
-            "Fix the others with ds.sel(...)."
-        )
-    points, scales = Analysis(ds).extrapolate(units=units), Scales.of(ds, units)
-    points["flagged"] = points["flags"].any("flag")
-    points = points.squeeze([d for d in points.energy.dims if d not in dims])
-    figure, axes = canvas("Energy at τ→0" + " (× flagged)" * bool(points.flagged.any()))
-    across = points[dims[0]]
-    axes.locator_params(axis="x", integer=across.dtype.kind == "i")
-    if len(dims) == 2 and points.sizes[dims[1]] > _MOST_LINES:
-        points = points.transpose(dims[1], dims[0], ...)
-        mesh = axes.pcolormesh(across, points[dims[1]], points.energy, shading="nearest")
-        figure.colorbar(mesh, label=scales.energy_label)
-        rows, columns = np.nonzero(points.flagged.values)
-        axes.plot(across.values[columns], points[dims[1]].values[rows], "rx", markersize=4)
-        axes.set(xlabel=symbol(dims[0]), ylabel=symbol(dims[1]))
-        return figure
-
-    for k in range(points.sizes[dims[1]] if len(dims) == 2 else 1):
-        line = points.isel({dims[1]: k}) if len(dims) == 2 else points
-        label = (
-            f"{symbol(dims[1])} = {shown_as(line[dims[1]].item())}"
-            if len(dims) == 2
-            else "measured"
-        )
-        style = {"color": f"C{k}", "capsize": 2, "markersize": 4}
-        axes.errorbar(across, line.energy, line.error, fmt="o-", label=label, **style)
-        if "released_energy" in line:
-            released = across, line.released_energy, line.released_error
-            axes.errorbar(*released, fmt="s:", mfc="white", label=f"{label}, released", **style)
-        axes.plot(across, line.energy.where(line.flagged), "rx", markersize=9)
-        if line.exact_energy.notnull().any():
-            axes.plot(across, line.exact_energy, label="exact, undeformed" * (k == 0), **EXACT)
-    axes.set(xlabel=symbol(dims[0]), ylabel=scales.energy_label)
-    legend(axes)
-    return figure
 
 
 def _density_name(ds: xr.Dataset) -> str:

@@ -15,7 +15,11 @@ from cdmc.systems.electron import Electron
 from workflow.report.canvas import LENGTH_UNIT, canvas, legend
 
 BLOCKS = 10
-_STYLES = ({"linestyle": "-"}, {"linestyle": "-", "marker": "o"}, {"linestyle": "--"})
+_STYLES = (
+    {"linestyle": "-"},
+    {"linestyle": ":", "marker": "o", "fillstyle": "none"},
+    {"linestyle": "--"},
+)
 
 
 def _run(seed: int, walkers: int = 1000, **system: Any) -> Run:
@@ -34,6 +38,14 @@ def _finish(run: Run) -> Segment:
     return segment
 
 
+def _coinciding(curves: dict[str, Array]) -> list[str]:
+    return [
+        label
+        for label, curve in curves.items()
+        if sum(np.allclose(curve, other, 0, 1e-9) for other in curves.values()) > 1
+    ]
+
+
 def _energy_figures(first: int, runs: dict[str, Run]) -> list[Figure]:
     energies = {label: _finish(run).averages["energy"] for label, run in runs.items()}
     figures = []
@@ -41,10 +53,8 @@ def _energy_figures(first: int, runs: dict[str, Run]) -> list[Figure]:
         figure, axes = canvas(f"Figure {number}: {name} in each block")
         for (label, energy), style in zip(energies.items(), _STYLES, strict=True):
             axes.plot(np.arange(1, BLOCKS + 1), (factor * energy).real, label=label, **style)
-        if not any(np.ptp((factor * energy).real) for energy in energies.values()):
-            axes.text(
-                0.5, 0.2, "The curves coincide exactly.", ha="center", transform=axes.transAxes
-            )
+        if same := _coinciding({label: (factor * e).real for label, e in energies.items()}):
+            axes.set_title(f"These curves coincide exactly: {'; '.join(same)}", fontsize=9)
         axes.set(xlabel="block $T$", ylabel=rf"{name} ($\hbar\omega_H/2$)")
         legend(axes)
         figures.append(figure)

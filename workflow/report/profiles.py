@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.selection import Selection
-from workflow.report.canvas import Scales, canvas, legend, swept, symbol
-from workflow.report.table import shown_as
+from workflow.report.canvas import Scales, canvas, first_of, legend, place_in, swept
 
 _SPIN_STYLES = {"up": "-", "down": "--", "like": "--", "unlike": ":"}
 
@@ -36,8 +35,9 @@ def pair_correlation(ds: xr.Dataset, units: str = "natural") -> Figure:
 
 def _overlay(ds: xr.Dataset, units: str, names: list[str], title: str, label: str) -> Figure:
     if len(dims := swept(ds)) > 1:
-        example = ", ".join(f"{dim}={shown_as(ds[dim].values[0])}" for dim in dims[1:])
-        raise InputError(f"This figure overlays one parameter. Fix the others: ds.sel({example}).")
+        raise InputError(
+            f"This figure overlays one parameter. Fix the others: {first_of(ds, dims[1:])}."
+        )
     pairs, scales = "pair" in names[0], Scales.of(ds, units)
     if names[0] not in (curves := Analysis(ds).density()):
         needs = " and several particles" * pairs + " and system = 'slater'" * ("_up" in names[0])
@@ -56,9 +56,7 @@ def _overlay(ds: xr.Dataset, units: str, names: list[str], title: str, label: st
         if np.isnan(value).all():
             continue
         kind = name.rpartition("_")[2]
-        words = [f"{symbol(dim)} = {shown_as(ds[dim].values[k])}" for dim in dims] + [kind] * (
-            kind in _SPIN_STYLES
-        )
+        words = [place_in(ds, {dim: k}) for dim in dims] + [kind] * (kind in _SPIN_STYLES)
         text = (", ".join(words) or "τ→0") + " (flagged)" * bool(flagged[k])
         axes.plot(r, value, _SPIN_STYLES.get(kind, "-"), color=f"C{k}", label=text)
         axes.fill_between(r, value - error, value + error, color=f"C{k}", alpha=0.3, linewidth=0)

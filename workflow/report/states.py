@@ -1,6 +1,8 @@
 """A dot's competing states."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +12,7 @@ from cdmc.errors import InputError
 from workflow.analysis import ground
 from workflow.analysis.results import analyse
 from workflow.analysis.units import Units
-from workflow.report.canvas import Scales, canvas, symbol
+from workflow.report.canvas import Scales, canvas, legend, symbol
 
 
 def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
@@ -30,6 +32,9 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     figure, (top, bottom) = canvas(
         "Ground state (L, S)" + " (× flagged)" * bool(flagged.any()), rows=2, width=7.0
     )
+    bottom.set_title(
+        "The states that ran, each with its L; the spins are set side by side", fontsize=10
+    )
 
     curves = defaultdict(list)
     for dot, x in enumerate(across):
@@ -46,28 +51,44 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
                 )
     top.errorbar(across, lowest, winners.error.values.ravel(), fmt="o-", color="0.2", markersize=4)
     top.plot(across, np.where(flagged, lowest, np.nan), "rx", markersize=9)
-    for state, rows in sorted(curves.items()):
-        x, above, error = np.transpose(rows)
-        color = bottom.errorbar(x, above, error, fmt="o-", markersize=3, linewidth=1)[0].get_color()
-        end = above.argmax()
-        bottom.annotate(
-            _label(state),
-            (x[end], above[end]),
-            (3, 2),
-            textcoords="offset points",
-            color=color,
-            fontsize=7,
-        )
+    _draw_rivals(bottom, curves, np.diff(np.sort(across)).min())
     unit = ds[dims[0]].attrs.get("units", "1") if dims[0] in ds.coords else "1"
     top.margins(x=0.07, y=0.15)
     top.set(ylabel=scales.energy_label)
     bottom.set(
-        xlabel=symbol(dims[0]) + f" ({unit})" * (unit != "1"),
+        xlabel=symbol(dims[0]) + f" ({unit})" * (unit not in ("1", "T")),
         ylabel=f"above it {scales.energy_unit}",
     )
     return figure
 
 
+def _draw_rivals(axes: Any, curves: Mapping[tuple[float, ...], list[Any]], spacing: float) -> None:
+    """Each spin has a colour, and is moved a little to the side. The numbers are L."""
+    spins = sorted({spin for _, spin in curves})
+    labelled: dict[float, list[float]] = defaultdict(list)
+    least_gap = 0.06 * max((row[1] for rows in curves.values() for row in rows), default=0)
+    for k, spin in enumerate(spins):
+        axes.plot([], "o", color=f"C{k}", markersize=3, label=f"S = {_half(spin)}")
+    for (momentum, spin), rows in sorted(
+        curves.items(), key=lambda item: min(row[1] for row in item[1])
+    ):
+        (x, above, error), k = np.transpose(rows), spins.index(spin)
+        x = x + spacing * 0.8 * ((k + 0.5) / len(spins) - 0.5)
+        axes.errorbar(x, above, error, fmt="o-", color=f"C{k}", markersize=3, linewidth=0.5)
+        for place, height in zip(x, above, strict=True):
+            if all(abs(height - other) > least_gap for other in labelled[place]):
+                labelled[place].append(height)
+                style = {"color": f"C{k}", "fontsize": 7, "ha": "center"}
+                axes.annotate(
+                    f"{momentum:g}", (place, height), (0, 3), textcoords="offset points", **style
+                )
+    axes.margins(y=0.08)
+    legend(axes)
+
+
+def _half(spin: float) -> str:
+    return f"{round(2 * spin)}/2" if spin % 1 else f"{spin:g}"
+
+
 def _label(state: tuple[float, ...]) -> str:
-    momentum, spin = state
-    return f"({momentum:g}, {f'{round(2 * spin)}/2' if spin % 1 else round(spin)})"
+    return f"({state[0]:g}, {_half(state[1])})"

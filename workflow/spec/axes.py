@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cdmc.errors import InputError
-from cdmc.parameters import Parameter, to_number
+from cdmc.parameters import Parameter, refuse_separators, to_number
 from workflow.spec.keys import MAX_RUNS
 from workflow.text import plain_key
 
@@ -21,6 +21,7 @@ def from_flag(name: str, text: str) -> Any:
     if ":" in text:
         raise InputError(f"--{name} {text} is not a range. Write start:stop:num, like 0:8:5.")
     if re.search(r"\d,0\d", text):
+        refuse_separators(name, text)
         raise InputError(f"--{name} {text} looks like a decimal comma. Write 0.04, not 0,04.")
     return text.strip("[] ").rstrip(",").split(",")
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cdmc import materials
 from cdmc.errors import InputError
 from cdmc.materials import Material
-from cdmc.parameters import Parameter, suggestion, to_number
+from cdmc.parameters import Parameter, refuse_separators, suggestion, to_number
 from cdmc.systems import builtin_systems
 from workflow.spec import keys
 from workflow.spec.axes import axis_values, from_flag
@@ -64,7 +64,8 @@ def load_spec(
     values |= dict.fromkeys(searched, 0)  # until the search has been made
     for name, rule in rules.items():
         if values.setdefault(name, rule.default) is None:
-            raise InputError(f"{name} needs a value. Give it under [grid], or as --{name}.")
+            how = keys.note_on_flags([name]) or f"Give it under [grid], or as --{name}."
+            raise InputError(f"{name} needs a value. {how}")
     spec = Spec(
         system=system,
         rules=rules,
@@ -113,6 +114,7 @@ def _flatten(source: Mapping[str, Any]) -> dict[str, Any]:
 
 def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) -> dict[str, Any]:
     for name in rules.keys() & values.keys():
+        refuse_separators(name, values[name])
         listed = rules[name].whole and "," in str(values[name])
         if (listed or isinstance(values[name], list | tuple | Mapping)) and not rules[name].switch:
             raise InputError(f"{name} takes one value; it cannot be swept.")

@@ -1,8 +1,8 @@
 """Every key of a spec, with its default and its rules."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from cdmc import materials
 from cdmc.parameters import ENERGY, Parameter
 from cdmc.runs.settings import BLOCKS, Settings
 from cdmc.systems import builtin_systems
@@ -35,6 +35,16 @@ EFFORT = {
 
 # Keys that a custom argument may be named after, since it could before they were keys. It wins.
 YIELDING = ("pure_time", "time_unit", "optimize")
+COMMAND_FLAGS = (
+    "output",
+    "workers",
+    "cluster",
+    "help",
+    "dry_run",
+    "retry_failed",
+    "dashboard",
+    "json",
+)
 SPELLINGS = {"optimise": "optimize"}
 
 
@@ -55,10 +65,10 @@ def _with_defaults(rules: dict[str, Parameter], system: str) -> dict[str, Parame
     return {key: replace(rule, default=own.get(key, rule.default)) for key, rule in rules.items()}
 
 
-def all_rules() -> dict[str, Parameter]:
-    """The keys of all built-in systems and of the run."""
-    rules = {"system": system_rule(), "custom": CUSTOM}
-    for system in builtin_systems().values():
-        rules |= {k: rule for k, rule in system.parameters().items() if k not in rules}
-    rules |= {"material": MATERIAL} | materials.RULES
-    return rules | WALK_AXES | SHARED | EFFORT
+def note_on_flags(names: Iterable[str]) -> str:
+    """For custom arguments that are named like the command's own flags."""
+    return " ".join(
+        f"--{name.replace('_', '-')} is the command's own flag, so the custom argument {name} can "
+        "be set only under [grid] in a spec file. Or rename it."
+        for name in sorted({*names} & {*COMMAND_FLAGS})
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cdmc.errors import InputError
+from cdmc.parameters import THOUSANDS
 from workflow.text import UNREADABLE, plain_key, plain_punctuation, read_text
 
 _NON_ASCII_KEY = re.compile(r"(?m)(^\s*|[{,]\s*)(\w*[^\W\x00-\x7f]\w*)(?=\s*=)")
@@ -15,6 +16,7 @@ _BARE_FRACTION = re.compile(
 )  # outside comments and text
 _HINTS = {
     UNREADABLE: "It has characters in an unknown encoding. Save the file as UTF-8.",
+    THOUSANDS: "That is a thousands separator: write 10000 or 1e4, not 10,000.",
     r"=[^\[]*\d,\d|\d,0\d|\d,\d+\s*;": (
         "That looks like a decimal comma: write 0.5, not 0,5. Several values go in square brackets."
     ),

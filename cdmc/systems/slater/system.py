@@ -30,6 +30,7 @@ class Slater(Planar):
     """Ψ_T* = Σ_k c_k·D↑_k·D↓_k·exp(J), with S_z = S. A sweep can search for L and S."""
 
     name: ClassVar[str] = "slater"
+    title: ClassVar[str] = "Electrons with spin in a quantum dot"
     always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "momentum", "spin")
     example: ClassVar[Mapping[str, Any]] = {"particles": 3, "omega0": 0.25, "field": [0.0, 0.5]}
     searched_keys: ClassVar[tuple[str, ...]] = ("momentum", "spin")
@@ -136,6 +137,7 @@ class Slater(Planar):
             states=list(self.searched_keys),
             spin_times_field=self.spin * abs(self.field),
             likely_bias=self._likely_bias,
+            unit_at=self.unit_at,
             details={
                 "shells": self._shells,
                 "determinants": len(self._expansion.space.determinants),

@@ -30,6 +30,7 @@ class Sphere(Builtin):
     """
 
     name: ClassVar[str] = "sphere"
+    title: ClassVar[str] = "The fractional quantum Hall effect on the sphere"
     always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "coulomb")
     example: ClassVar[Mapping[str, Any]] = {
         "particles": [6, 8],

@@ -1,0 +1,93 @@
+"""Tables and notes that stay within a terminal's width."""
+
+import re
+import shutil
+import textwrap
+
+from rich.cells import cell_len
+
+from workflow.analysis.derived import Derived
+from workflow.analysis.summary import Listing, Summary
+from workflow.report import table
+from workflow.report.table import Table
+
+_GAP = 2
+_KEPT_TOGETHER = re.compile(
+    r"\S+ = \S+|(?:is )?(?:an )?upper bound|fixed-phase energy|`.*?`|--\S+ [\d,]+"
+)
+
+
+def as_table(listing: Listing) -> str:
+    width = shutil.get_terminal_size().columns
+    if isinstance(listing, Summary):
+        main, notes = table.energies(listing), table.notes(listing)
+        if left_out := _spare_columns(main, width):
+            main = main.without(left_out)
+            notes.append(f"Left out at this width: {', '.join(left_out)}. See --csv.")
+        tables = [main, table.observed(listing)]
+    else:
+        assert isinstance(listing, Derived)
+        tables, notes = [table.derived(listing)], [table.derived_note(listing)]
+    notes += [f"{flag}: {text}" for flag, text in table.remedies(listing).items()]
+    parts = ["\n".join(_lines(part, width)) for whole in tables for part in _split(whole, width)]
+    return "\n\n".join([*parts, "\n".join(_wrapped(note, width) for note in notes)])
+
+
+def _width_of(part: Table) -> int:
+    """Without the flags, which go under their row if need be."""
+    return (
+        sum(_size(name, cells) + _GAP for name, cells in (part.labels | part.values).items()) - _GAP
+    )
+
+
+def _size(name: str, cells: list[str]) -> int:
+    return max(map(cell_len, [name, *cells]))
+
+
+def _spare_columns(whole: Table, width: int) -> list[str]:
+    """The fewest checks that must go, for the rest and the heading of the flags to fit."""
+    spare = [name for name in table.CHECKS if name in whole.values]
+    room = width - len("  flags") * any(whole.flags)
+    return next(
+        (spare[:n] for n in range(len(spare)) if _width_of(whole.without(spare[:n])) <= room), spare
+    )
+
+
+def _split(whole: Table, width: int) -> list[Table]:
+    """Into tables that each have the labels. The flags go with the first."""
+    parts: list[Table] = []
+    for name, cells in whole.values.items() if whole.flags else ():
+        if not parts or _width_of(parts[-1]) + _GAP + _size(name, cells) > width:
+            parts.append(Table(whole.labels, {}, [""] * len(cells) if parts else whole.flags))
+        parts[-1].values[name] = cells
+    return [whole] if any(_width_of(part) > width for part in parts) else parts
+
+
+def _lines(part: Table, width: int) -> list[str]:
+    columns = part.labels | part.values
+    if _width_of(part) > width:  # not even one value fits beside the labels
+        rows = (
+            [f"{name} = {cells[k]}" for name, cells in columns.items() if cells[k]]
+            + [flags] * bool(flags)
+            for k, flags in enumerate(part.flags)
+        )
+        return [_wrapped(", ".join(row), width) for row in rows]
+
+    sizes, lines = [_size(name, cells) for name, cells in columns.items()], []
+    grid = [tuple(columns), *zip(*columns.values(), strict=True)]
+    for row, flags in zip(grid, ["flags" * any(part.flags), *part.flags], strict=True):
+        line = "".join(
+            cell + " " * (size + _GAP - cell_len(cell))
+            for cell, size in zip(row, sizes, strict=True)
+        )
+        if not flags or cell_len(line + flags) <= width:
+            lines.append((line + flags).rstrip())
+        else:
+            lines += [line.rstrip(), *[_wrapped(f"  ↳ {flags}", width)] * bool(lines)]
+    return lines
+
+
+def _wrapped(text: str, width: int) -> str:
+    text = _KEPT_TOGETHER.sub(lambda match: match[0].replace(" ", "\0"), text)
+    lines = textwrap.wrap(text, max(width, 3), subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
