@@ -9,7 +9,7 @@ from tests import helpers
 
 CASES = {
     "electron": "--m 2,4 --alpha 1.4 --release-time 1 --blocks 1200",
-    "crowd": "--m 4 --alpha 1.4 --walkers 5e6 --blocks 2 --warmup 1 --tau 0.04,0.02",
+    "crowd": "--m 4 --alpha 1.4 --walkers 2e6 --blocks 2 --warmup 1 --tau 0.04,0.02",
     "tuned": "--m 2,4,8 --alpha 1.2:1.6:5 --optimize --blocks 20",
     "dot": "--system dot --particles 6,12 --m 3 --coulomb 1 --pure-time 4 --optimize",
     "sphere": "--system sphere --particles 8,12 --filling 1/3,2/5 --walkers 256 --blocks 30",

@@ -17,6 +17,7 @@ from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.runs.plan import Run
 from cdmc.vector.lanes import LANES
 
+_MOST_TO_COMPRESS = 12_000_000  # bytes. More are mostly noise, which is slow and hardly shrinks
 _Contents = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
 
 
@@ -26,7 +27,8 @@ def to_bytes(arrays: Arrays) -> bytes:
     An .npz file would do, but costs more than a tiny run.
     """
     index = _index_of(tuple((name, a.dtype, a.shape) for name, a in arrays.items()))
-    return zlib.compress(b"".join([index, b"\n", *(a.tobytes() for a in arrays.values())]), level=1)
+    data = b"".join([index, b"\n", *(array.tobytes() for array in arrays.values())])
+    return zlib.compress(data, level=int(len(data) < _MOST_TO_COMPRESS))
 
 
 def from_bytes(data: bytes) -> Arrays:

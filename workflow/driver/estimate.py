@@ -22,7 +22,8 @@ from workflow.store.admission import checkpoint_bytes, holds_something, planned_
 from workflow.store.schema import DONE, FAILED
 
 _PROBES = 3  # points that are timed, to scale the systems' rough costs
-_START_SECONDS = 2.0
+_SETTLING = 3  # the cost of a long Metropolis step, in steps of the walk
+_START_SECONDS = 4.0
 _DRIVER_BYTES, _DRIVER_BYTES_A_RUN, _MOST_BUFFERED = 5e7, 2e3, 2e8
 
 
@@ -90,9 +91,11 @@ def _walking_seconds(spec: Spec, blocks: Array) -> float:
         for walkers in spec.grid["walkers"]
         for tau in spec.grid["tau"]
     ]
-    settling = np.array([SETTLING_STEPS / walk.ticks_per_block for walk in walks])[:, None]
+    settling = np.array([_SETTLING * SETTLING_STEPS / walk.ticks_per_block for walk in walks])[
+        :, None
+    ]
     per_block = [
-        [Run(r.system, walk).seconds_per_block for walk in walks] for r in spec.largest_runs
+        [_seconds_per_block(Run(r.system, walk)) for walk in walks] for r in spec.largest_runs
     ]
     costs = np.sum((blocks + settling * (blocks == spec.blocks)).sum(axis=-1) * per_block, axis=1)
     if not costs.any():
@@ -100,6 +103,11 @@ def _walking_seconds(spec: Spec, blocks: Array) -> float:
     chosen = _probes(costs)
     factors = {k: _walking_factor(spec.largest_runs[k]) for k in {*chosen}}
     return float(costs.sum() * np.mean([factors[k] for k in chosen]))
+
+
+def _seconds_per_block(run: Run) -> float:
+    """A population that no cache holds waits for the memory, and for its checkpoints."""
+    return run.seconds_per_block * (1.6 if run.settings.walkers * run.system.particles > 3e5 else 1)
 
 
 def _walking_factor(run: Run) -> float:
