@@ -35,7 +35,14 @@ def repeat(part, walk, plans, clocks, blocks):
                         )
                 else:
                     move.propose(
-                        olds, scratch.new, scratch.chi, walk.trial, plan, 0.01, (n, k, tile)
+                        olds,
+                        scratch.new,
+                        scratch.chi,
+                        walk.trial,
+                        plan.particles,
+                        0.01,
+                        plan.key,
+                        (n, k, tile),
                     )
             if part == 3:
                 step.walk_tile(walk.packs, tile, STRETCH, scratch, walk.trial, plan, clock)

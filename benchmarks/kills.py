@@ -63,6 +63,12 @@ def workers_of(process):
     return []
 
 
+def wait_for_a_result(process, journal):
+    helpers.wait_for(lambda: workers_of(process))
+    before = journal.stat().st_mtime_ns
+    helpers.wait_for(lambda: journal.stat().st_mtime_ns != before)
+
+
 def lose_worker(process):
     workers = workers_of(process)
     for worker in workers:
@@ -93,8 +99,8 @@ def trial(folder, seconds, number, kind, name):
         own = ["--cluster", "local"] * (kind == "lost worker")
         process = start(small | more, store, "--workers", 1, *own)
         helpers.wait_for(paths.draft(store).exists)
-        if own:  # until it has handed something in
-            helpers.wait_for((store / "checkpoints/under_way.json").exists)
+        if own:
+            wait_for_a_result(process, store / "checkpoints/journal.sqlite")
         time.sleep(delay / (2 if own else 1))
         if {"suspension": suspend, "lost worker": lose_worker}.get(kind, kill)(process):
             break

@@ -1,9 +1,15 @@
-"""Ours, plain NumPy and PyQMC side by side on one core: m = 4, α = 1.4, 1000 walkers."""
+"""Ours, plain NumPy and PyQMC side by side on one core: m = 4, α = 1.4, 1000 walkers.
+
+With --avx2, AVX-512 is switched off for both our kernel and NumPy, and only their steps are timed.
+"""
 
 import importlib.util
+import os
+import sys
 import time
 
 import numpy as np
+from llvmlite import binding
 
 import cdmc
 from benchmarks.common import fastest, finish, kernel_steps, report
@@ -79,6 +85,26 @@ def main():
     report(f"a walker-step at 100,000 walkers costs {ratio:.2f} of one at 1,000", ratio <= 1.5)
 
 
+def without_avx512():
+    """Both libraries choose their instructions on import, so this starts the benchmark again."""
+    if "NUMBA_CPU_FEATURES" not in os.environ:
+        ours = binding.get_host_cpu_features().flatten().replace("+avx512", "-avx512")
+        theirs = np.show_config(mode="dicts")["SIMD Extensions"]["found"]
+        wide = " ".join(name for name in theirs if "AVX512" in name or name == "X86_V4")
+        off = {"NUMBA_CPU_FEATURES": ours, "NPY_DISABLE_CPU_FEATURES": wide}
+        os.execve(sys.executable, sys.orig_argv, os.environ | off)
+    contenders = {
+        "ours": kernel_steps(SYSTEM, WALKERS, blocks=50),
+        "NumPy": lambda: (numpy_baseline(0.01, 2), 200 * WALKERS)[1],
+    }
+    cost = fastest(contenders, rounds=100)
+    ratio = cost["NumPy"] / cost["ours"]
+    report(
+        f"AVX2: {cost['ours']:.1f} ns against {cost['NumPy']:.0f}, {ratio:.1f} times (goal 28)",
+        ratio >= 28,
+    )
+
+
 if __name__ == "__main__":
-    main()
+    without_avx512() if "--avx2" in sys.argv else main()
     finish()

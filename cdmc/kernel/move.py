@@ -7,13 +7,13 @@ from cdmc.arrays import Array
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.layout import LOG, TILE, VX, VY, X, Y, drift_of, place_of, rows_of
 from cdmc.kernel.random import draw
-from cdmc.kernel.records import Plan
 from cdmc.kernel.terms import Terms, evaluate
 from cdmc.vector.jit import inlined, substituted
 from cdmc.vector.lanes import (
     Lanes,
     Pack,
     double,
+    everywhere,
     fma,
     pack_at,
     single,
@@ -62,19 +62,20 @@ def propose(
     news: Array,
     chis: Array,
     guide: Guide,
-    plan: Plan,
+    particles: int,
     tau: float,
+    key: int,
     counter: tuple[int, int, int],
 ) -> None:
     """Move all particles of a tile: r = r′ + drift + χ. `counter` is (stream, step, tile)."""
-    draw(chis, plan.particles, math.sqrt(2 * tau), plan.key, counter)
-    for i in range(plan.particles):
+    draw(chis, particles, math.sqrt(2 * tau), key, counter)
+    for i in range(particles):
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(chis, k)
             new[rows_of(i) + X], new[rows_of(i) + Y] = guide.geometry.moved(
                 place_of(old, i), drift_of(old, i), (chi[3 * i], chi[3 * i + 1])
             )
-    refresh(news, guide.terms, plan.particles, tau)
+    refresh(news, guide.terms, particles, tau)
 
 
 @inlined
@@ -101,6 +102,9 @@ def surely_passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
 @inlined
 def passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
     """A NaN does, so that it reaches the estimators and fails the run instead of being a wall."""
+    surely = surely_passes(odds, chi, tau)
+    if everywhere(surely):
+        return surely
     return ~(chi[2] >= exp_saturating(odds * (0.25 / tau)))
 
 

@@ -64,7 +64,16 @@ def _step(release: Release, scratch: Scratch, plan: Plan, clock: Clock, n: int) 
     geometry = release.guide.geometry
     for tile in range(len(release.packs) // TILE):
         olds, counter = tile_at(release.packs, tile), (random.RELEASE, n, tile)
-        propose(olds, scratch.new, scratch.chi, release.guide, plan, plan.tau, counter)
+        propose(
+            olds,
+            scratch.new,
+            scratch.chi,
+            release.guide,
+            plan.particles,
+            plan.tau,
+            plan.key,
+            counter,
+        )
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(scratch.new, k), pack_at(scratch.chi, k)
             accepted = metropolis(old, new, chi, geometry, plan.particles, plan.tau)

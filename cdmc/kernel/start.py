@@ -18,7 +18,7 @@ def settle(packs: Array, scratch: Scratch, trial: Guide, plan: Plan, clock: Cloc
     refresh(packs, trial.terms, plan.particles, tau)
     for tile in range(len(packs) // TILE):
         olds, counter = tile_at(packs, tile), (random.SETTLE, clock.settling, tile)
-        propose(olds, scratch.new, scratch.chi, trial, plan, tau, counter)
+        propose(olds, scratch.new, scratch.chi, trial, plan.particles, tau, plan.key, counter)
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(scratch.new, k), pack_at(scratch.chi, k)
             accepted = metropolis(old, new, chi, trial.geometry, plan.particles, tau)

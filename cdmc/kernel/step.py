@@ -44,10 +44,10 @@ def green_phase(old: Pack, new: Pack, chi: Pack, geometry: Geometry, plan: Plan)
 
 
 @inlined
-def excess_energy(old: Pack, new: Pack, plan: Plan, clock: Clock) -> Lanes:
+def excess_energy(old: Pack, new: Pack, trial_energy: float, limit: float) -> Lanes:
     """Ē − E_T, where Ē is the mean of the clipped energies before and after the move."""
-    before = clip(old[ENERGY] - clock.trial_energy, -plan.clip, plan.clip)
-    after = clip(new[ENERGY] - clock.trial_energy, -plan.clip, plan.clip)
+    before = clip(old[ENERGY] - trial_energy, -limit, limit)
+    after = clip(new[ENERGY] - trial_energy, -limit, limit)
     return 0.5 * (before + after)
 
 
@@ -61,37 +61,40 @@ def walk_tile(
     """
     home, excess = tile_at(packs, tile), pack_at(scratch.excess, 0)
     olds, news, moved = home, scratch.new, 0
+    # Read once, so that what follows from them is not worked out in each step.
+    particles, tau, key = plan.particles, plan.tau, plan.key
+    trial_energy, limit = clock.trial_energy, plan.clip
     for k in range(TILE):
         excess[k] = 0.0
 
     for step in range(steps):
         counter = (random.WALK, clock.step + step, tile)
-        propose(olds, news, scratch.chi, trial, plan, plan.tau, counter)
+        propose(olds, news, scratch.chi, trial, particles, tau, key, counter)
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(scratch.chi, k)
-            odds = log_odds(old, new, chi, trial.geometry, plan.particles, plan.tau)
-            plain = surely_passes(odds, chi, plan.tau) & (new[NODE] == old[NODE])
+            odds = log_odds(old, new, chi, trial.geometry, particles, tau)
+            plain = surely_passes(odds, chi, tau) & (new[NODE] == old[NODE])
             if step < steps - 1 and everywhere(plain):  # the usual case, and it needs no masks
-                excess[k] += excess_energy(old, new, plan, clock)
+                excess[k] += excess_energy(old, new, trial_energy, limit)
                 moved += LANES
                 continue
-            accepted = passes(odds, chi, plan.tau)
+            accepted = passes(odds, chi, tau)
             if plan.weighted:
                 accepted &= new[NODE] == old[NODE]  # the fixed-node rule
                 # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.
-                excess[k] += where(accepted, excess_energy(old, new, plan, clock), 0.0)
+                excess[k] += where(accepted, excess_energy(old, new, trial_energy, limit), 0.0)
                 if step == steps - 1:
                     walkers = pack_at(home, k)
-                    walkers[WEIGHT] *= exp_saturating(-plan.tau * excess[k])
+                    walkers[WEIGHT] *= exp_saturating(-tau * excess[k])
                     phase = green_phase(old, new, chi, trial.geometry, plan)
                     walkers[PHASE] = where(accepted, phase, 0.0)
             if count(accepted) < LANES:
-                choose(accepted, new, old, new, plan.particles)
+                choose(accepted, new, old, new, particles)
             moved += count(accepted)
         olds, news = news, olds
 
     if steps % 2:  # the last step ended in the scratch space
         for k in range(TILE):
-            for row in range(LOG, rows_of(plan.particles)):
+            for row in range(LOG, rows_of(particles)):
                 pack_at(home, k)[row] = pack_at(olds, k)[row]
     return moved
