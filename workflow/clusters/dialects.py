@@ -56,12 +56,13 @@ def _pbs(text: str) -> Iterator[Listed]:
 def _lsf(text: str) -> Iterator[Listed]:
     for number, state, name in re.findall(r"(?m)^(\d+) +([A-Z]+) +(\S+)", text):
         if state not in ("DONE", "EXIT"):
-            yield Listed(number, name, state == "PEND")
+            yield Listed(number, name, state in ("PEND", "PSUSP", "WAIT"))
 
 
 def _htcondor(text: str) -> Iterator[Listed]:
-    for number, state, name in re.findall(r"(?m)^(\d+\.\d+) ([125]) (\S+)", text):
-        yield Listed(number, name, state != "2", "held" * (state == "5"))
+    """The states are: 1 idle, 2 running, 5 held, 6 transferring its output, 7 suspended."""
+    for number, state, name in re.findall(r"(?m)^(\d+\.\d+) ([12567]) (\S+)", text):
+        yield Listed(number, name, state in "15", "held" * (state == "5"))
 
 
 DIALECTS = {
