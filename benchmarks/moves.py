@@ -40,6 +40,8 @@ TAU, JASTROW = 400, 401  # places among the parameters, after the determinants' 
 
 
 class PairsAlone(cdmc.Slater):
+    _closed_shells = ()  # both walks use the general, complex orbitals
+
     def factors(self, guide=False):
         return super().factors(guide)[:1]
 

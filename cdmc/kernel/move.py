@@ -35,7 +35,7 @@ class Scratch(NamedTuple):
 
     new: Array
     chi: Array
-    excess: Array  # row k sums Ē − E_T for pack k
+    excess: Array  # row k sums 2(Ē − E_T) for pack k
 
 
 @inlined

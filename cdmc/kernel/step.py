@@ -44,11 +44,11 @@ def green_phase(old: Pack, new: Pack, chi: Pack, geometry: Geometry, plan: Plan)
 
 
 @inlined
-def excess_energy(old: Pack, new: Pack, trial_energy: float, limit: float) -> Lanes:
-    """Ē − E_T, where Ē is the mean of the clipped energies before and after the move."""
+def twice_the_excess(old: Pack, new: Pack, trial_energy: float, limit: float) -> Lanes:
+    """2(Ē − E_T), where Ē is the mean of the clipped energies before and after the move."""
     before = clip(old[ENERGY] - trial_energy, -limit, limit)
     after = clip(new[ENERGY] - trial_energy, -limit, limit)
-    return 0.5 * (before + after)
+    return before + after
 
 
 @internal
@@ -75,17 +75,17 @@ def walk_tile(
             odds = log_odds(old, new, chi, trial.geometry, particles, tau)
             plain = surely_passes(odds, chi, tau) & (new[NODE] == old[NODE])
             if step < steps - 1 and everywhere(plain):  # the usual case, and it needs no masks
-                excess[k] += excess_energy(old, new, trial_energy, limit)
+                excess[k] += twice_the_excess(old, new, trial_energy, limit)
                 moved += LANES
                 continue
             accepted = passes(odds, chi, tau)
             if plan.weighted:
                 accepted &= new[NODE] == old[NODE]  # the fixed-node rule
                 # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.
-                excess[k] += where(accepted, excess_energy(old, new, trial_energy, limit), 0.0)
+                excess[k] += where(accepted, twice_the_excess(old, new, trial_energy, limit), 0.0)
                 if step == steps - 1:
                     walkers = pack_at(home, k)
-                    walkers[WEIGHT] *= exp_saturating(-tau * excess[k])
+                    walkers[WEIGHT] *= exp_saturating(-tau / 2 * excess[k])
                     phase = green_phase(old, new, chi, trial.geometry, plan)
                     walkers[PHASE] = where(accepted, phase, 0.0)
             if count(accepted) < LANES:

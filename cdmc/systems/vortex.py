@@ -23,9 +23,9 @@ _SETTLED = 6.0  # e-foldings
 _SIGN_ADVICE = "For a vortex that turns the other way, make m negative."
 _INFINITE_VARIANCE = "For 0 < |m| < 1 with α ≠ β the local energy has infinite variance. Use α = β."
 
-# The parameters: |m|, α, ±β with the sign of m, γΩ/2, the constant in E_L, (1 − γ²)Ω²/4,
-# field·m·(α − β), and the guide's ε. A system's own follow from OWN on.
-POWER, ALPHA, BETA, SPRING, CONSTANT, CURVATURE, TWIST, EPSILON, OWN = range(9)
+# The parameters: |m|, α, ±β with the sign of m, γΩ/2, the constant in E_L, (1 − γ²)Ω²/4, the
+# guide's ε, and three coefficients of `field_energy`. A system's own follow from OWN on.
+POWER, ALPHA, BETA, SPRING, CONSTANT, CURVATURE, EPSILON, XX, YY, XY, OWN = range(11)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +98,7 @@ class Vortices(Planar):
 
     def _shape(self) -> tuple[float, ...]:
         """The parameters that are named above, in their order."""
-        chirality = -1 if self.m < 0 else 1
+        chirality, twist = -1 if self.m < 0 else 1, self.field * self.m * (self.alpha - self.beta)
         return (
             abs(self.m),
             self.alpha,
@@ -106,8 +106,10 @@ class Vortices(Planar):
             self.gamma * self.rate / 2,
             self._gaussian_energy(self.gamma),
             (1 - self.gamma**2) * self.rate**2 / 4,
-            self.field * self.m * (self.alpha - self.beta),
             2 * self.alpha * self.beta / self.rate,
+            twist * self.alpha,
+            -twist * self.beta,
+            -twist * chirality * (self.alpha + self.beta),
         )
 
 
@@ -123,10 +125,7 @@ def inverse(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lan
 @inlined
 def field_energy(x: Lanes, y: Lanes, reciprocal: Lanes, p: Parameters) -> tuple[Lanes, Lanes]:
     """2iA·∇ln z^|m| less its undeformed value, −field·m."""
-    alpha, beta, twist = p[ALPHA], p[BETA], p[TWIST]
-    real = fma(twist * alpha, x * x, -twist * abs(beta) * (y * y))
-    imag = -twist * (math.copysign(alpha, beta) + beta) * (x * y)
-    return real * reciprocal, imag * reciprocal
+    return fma(p[XX], x * x, p[YY] * (y * y)) * reciprocal, p[XY] * (x * y) * reciprocal
 
 
 @inlined
