@@ -35,6 +35,7 @@ class Progress:
     def add(self, runs: int, work: float, noun: str) -> None:
         if noun != self._noun:
             self._noun, self._runs, self._runs_done = noun, 0, 0
+            self._work, self._work_done, self._start = 0.0, 0.0, time.monotonic()
         self._runs, self._work = self._runs + runs, self._work + work
         self.advance(0.0)
 

@@ -1,13 +1,8 @@
-"""A run's state between segments: a few plain arrays, saved without pickle."""
+"""A run's state between segments: a few plain arrays."""
 
-import json
 import math
-import zlib
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from cdmc.arrays import Array, Arrays
 from cdmc.kernel import random
@@ -16,46 +11,6 @@ from cdmc.kernel.records import Clock, Sums
 from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.runs.plan import Run
 from cdmc.vector.lanes import LANES
-
-_MOST_TO_COMPRESS = 12_000_000  # bytes. More are mostly noise, which is slow and hardly shrinks
-_Contents = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
-
-
-def to_bytes(arrays: Arrays) -> bytes:
-    """A line of JSON with names, types and shapes, then the raw data; all compressed.
-
-    An .npz file would do, but costs more than a tiny run.
-    """
-    index = _index_of(tuple((name, a.dtype, a.shape) for name, a in arrays.items()))
-    data = b"".join([index, b"\n", *(array.tobytes() for array in arrays.values())])
-    return zlib.compress(data, level=int(len(data) < _MOST_TO_COMPRESS))
-
-
-def from_bytes(data: bytes) -> Arrays:
-    """The arrays are read-only."""
-    index, _, raw = zlib.decompress(data).partition(b"\n")
-    arrays, offset = {}, 0
-    for name, dtype, shape in _contents_of(index):
-        arrays[name] = np.ndarray(shape, dtype, raw, offset)
-        offset += arrays[name].nbytes
-    return arrays
-
-
-@lru_cache(maxsize=256)
-def _index_of(contents: _Contents) -> bytes:
-    index = {name: (npy.dtype_to_descr(dtype), shape) for name, dtype, shape in contents}
-    return json.dumps(index).encode()
-
-
-@lru_cache(maxsize=256)
-def _contents_of(index: bytes) -> _Contents:
-    contents = tuple(
-        (name, npy.descr_to_dtype(kind), tuple(shape))
-        for name, (kind, shape) in json.loads(index).items()
-    )
-    if any(dtype.hasobject for _, dtype, _ in contents):
-        raise ValueError("A checkpoint holds only numbers.")
-    return contents
 
 
 def random_numbers(run: Run, stream: int, step: int, walkers: int) -> Array:

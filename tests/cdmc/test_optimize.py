@@ -8,9 +8,9 @@ from cdmc import Custom, Dot, Electron, InputError
 from cdmc.optimize import linear
 from cdmc.optimize.optimizer import Optimization, is_finished, outcome
 from cdmc.optimize.tuned import Tuned
-from cdmc.runs.state import from_bytes, to_bytes
 from tests import grid, plain
 from tests.helpers import evaluate
+from workflow.store.packing import from_bytes, to_bytes
 
 
 def oval(x, y, m, stretch=1.5):

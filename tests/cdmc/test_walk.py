@@ -10,8 +10,9 @@ from cdmc.kernel import random
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance, join_blocks
 from cdmc.runs.settings import Settings
-from cdmc.runs.state import from_bytes, initial_state, random_numbers, to_bytes
+from cdmc.runs.state import initial_state, random_numbers
 from tests import plain
+from workflow.store.packing import from_bytes, to_bytes
 
 
 def unpacked(state):

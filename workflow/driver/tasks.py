@@ -13,10 +13,10 @@ from cdmc.optimize.optimizer import Optimization, is_finished, share_done
 from cdmc.runs.averages import histograms
 from cdmc.runs.plan import Run
 from cdmc.runs.segments import advance
-from cdmc.runs.state import from_bytes, to_bytes
 from cdmc.systems.base import System
 from cdmc.vector.cache import SOURCE_DIGEST
 from workflow.store.journal import Outcome
+from workflow.store.packing import from_bytes, to_bytes
 
 # Sweeps that were interrupted. Workers in the driver's own process see this and hand in early.
 stopping: set[str] = set()

@@ -17,13 +17,13 @@ import zarr
 from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError
 from cdmc.runs.segments import join_blocks
-from cdmc.runs.state import from_bytes
 from workflow.spec.model import Spec
 from workflow.store import arrays, damage, paths, provenance, reader
 from workflow.store.admission import holds_something, planned_layout, refuse_foreign_runs
 from workflow.store.journal import Journal, Outcome
 from workflow.store.layout import Layout, blank
 from workflow.store.lock import writer_lock
+from workflow.store.packing import from_bytes
 from workflow.store.schema import CHECKPOINTS, DONE, FAILED, MESSAGE_LENGTH, NOT_RUN, UNDER_WAY
 
 _BATCH_BYTES = 2**26
