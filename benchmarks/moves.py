@@ -89,9 +89,8 @@ def move_each(pack, particles, p):
             noise, old = rows_of(N) + 3 * i, places[i]
             chi = Complex(strip[noise], strip[noise + 1]) * (2 * p[TAU]) ** 0.5
             _, before, drift = one_electron(old, i, places, inverse, h, work, p)
-            ratio, after, back = one_electron(
-                new := old + drift + chi, i, places, inverse, h, work, p
-            )
+            new = old + drift + chi
+            ratio, after, back = one_electron(new, i, places, inverse, h, work, p)
             green = (square(chi) - square(drift + chi + back)) / (4 * p[TAU])
             chance = square(ratio) * exp_saturating(2.0 * (after - before) + green)
             take = (strip[noise + 2] < chance) & (ratio.real > 0.0)

@@ -22,7 +22,7 @@ def check(reference, effort, hard=False):
 
 if __name__ == "__main__":
     for row in references.ELECTRON + references.DOT + references.CUSTOM:
-        check(row, EFFORT | ({"blocks": 1500} if row.spec.get("m") == 8 else {}))
+        check(row, EFFORT | ({"blocks": 3000} if row.spec.get("m") == 8 else {}))
     print("The hard case must be reached or flagged; with 250 walkers, then with 16,000:")
     check(references.HARD, {"walkers": 250}, hard=True)
     check(references.HARD, {"walkers": 16_000, "blocks": 700, "warmup": 60}, hard=True)

@@ -41,7 +41,7 @@ def steps_of(page):
 def shrunk(source, flags=None, **options):
     small = {"walkers": "64", "blocks": "40", "budget": "1e6"}
     if (flags or {}).get("system") == "slater":
-        small |= {"blocks": "14", "optimize": "false", "tau": "0.1,0.05"}
+        small |= {"blocks": "18", "optimize": "false", "tau": "0.1,0.05"}
     return load_spec(source, (flags or {}) | small, **options)
 
 

@@ -164,3 +164,15 @@ def test_too_little_memory_gets_a_message_and_the_dry_run_foresees_it(cdmc_comma
     )
     status, _, message = helpers.finish(process)
     assert (status, "not enough memory" in message, "Traceback" in message) == (2, True, False)
+
+
+def test_runs_too_short_for_a_result_are_flagged_and_still_reported(store, cdmc_command):
+    spec = {"system": "slater", "particles": 2, "shells": 0, "optimize": False, "walkers": 64}
+    ds = workflow.sweep(spec | {"blocks": 13}, store)
+    assert ds.cdmc.density().spin_density.isnull().all()
+    figure = plots.spin_density(ds.sel(momentum=0, spin=0))
+    assert "Raise blocks" in figure.axes[0].texts[0].get_text()
+    assert cdmc_command("report", store, "-o", "r.html", "--points", 1)[0] == 0
+
+    _, text, _ = cdmc_command("analyze", store, "--ground-state", "--warmup", 12, "--json")
+    assert [(dot["energy"], dot["flags"]) for dot in json.loads(text)] == [(None, ["too_short"])]

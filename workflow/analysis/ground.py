@@ -90,7 +90,8 @@ def ground_state(points: Points, units: str) -> xr.Dataset:
     spoiling = np.isin(states.flag_names, _SPOILING)
     for dot, records in enumerate(states.records):
         best, energy, error = states.best_of_each_state(dot), states.energy[dot], states.error[dot]
-        flags[dot, : len(spoiling)] = spoiling & states.flags[dot, records.astype(bool)].any(axis=0)
+        counted = spoiling | np.isnan(energy)[:, None]  # a state with no energy might have won
+        flags[dot, : len(spoiling)] = (counted & states.flags[dot])[records.astype(bool)].any(0)
         for place, (state, k) in enumerate([*best.items()][:2]):
             columns[dot, place] = *state, energy[k], error[k]
         if best:

@@ -17,15 +17,25 @@ from workflow.analysis.runs import Estimate, Runs
 from workflow.analysis.selection import Selection, Slab
 
 _FAINT = 1e-3  # of its peak: where independent pairs are rarer, g(r) is not given
+_WITH_SPIN = [
+    "number_density_up",
+    "number_density_down",
+    "spin_density",
+    "pair_correlation_like",
+    "pair_correlation_unlike",
+]
 
 
 @np.errstate(all="ignore")
 def profiles(selection: Selection, runs: Runs, to_zero: ToZero) -> dict[str, Estimate]:
     """Over (point, r), or over (point, r_pair) for those whose name begins with "pair"."""
     stated = [point.facts for point in selection.points if point]
-    names = ["pure_radial_density"] + ["pure_pair_density"] * any(f.particles > 1 for f in stated)
+    names, wanted = ["pure_radial_density"], ["number_density"]
+    if any(facts.particles > 1 for facts in stated):
+        names, wanted = [*names, "pure_pair_density"], [*wanted, "pair_correlation"]
     if any(facts.ups is not None for facts in stated):
         names += ["pure_radial_density_down", "pure_pair_density_unlike"]
+        wanted += _WITH_SPIN
     width, bins = max(bin_width(selection, name) for name in names), selection.ds.sizes["r"]
     if (
         selection.ds.sizes["pure_batch"] != BATCHES
@@ -36,15 +46,17 @@ def profiles(selection: Selection, runs: Runs, to_zero: ToZero) -> dict[str, Est
         )
 
     use = (runs.count > 0) & (selection.setting("pure_time") > 0)
-    found: dict[str, Array] = {}
+    found = {  # a run that is too short for two batches stays NaN
+        name: np.full((3, *use.shape, bins * (1 + name.startswith("pair"))), np.nan)
+        for name in wanted
+    }
     for slab in selection.slabs(4 * BATCHES * bins * len(names)):
         for k, batches in _batches(slab, names, slab.take(use)).items():
             cell = np.unravel_index(slab.runs.start + k, use.shape)
             for name, curve in _curves(
                 batches, selection.records.flat[slab.runs.start + k].shared.facts, width
             ).items():
-                table = found.setdefault(name, np.full((3, *use.shape, len(curve.value)), np.nan))
-                table[:, *cell] = curve.estimate()
+                found[name][:, *cell] = curve.estimate()
     length = (selection.stored - selection.setting("warmup")) * selection.setting("block_time")
     return {
         name: to_zero(Estimate(*table), length * np.isfinite(table[1]).any(axis=-1))

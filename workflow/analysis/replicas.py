@@ -13,6 +13,7 @@ def total(values: Array, used: Array) -> Array:
     return np.where(used.any(axis=-1), np.where(used, values, 0).sum(axis=-1), np.nan)
 
 
+@np.errstate(all="ignore")
 def mean(values: Array, share: Array) -> Array:
     used = np.abs(share) > 0
     # Counting from one of the values keeps a constant exact.

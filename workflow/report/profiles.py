@@ -61,6 +61,9 @@ def _overlay(ds: xr.Dataset, units: str, names: list[str], title: str, label: st
         axes.plot(r, value, _SPIN_STYLES.get(kind, "-"), color=f"C{k}", label=text)
         axes.fill_between(r, value - error, value + error, color=f"C{k}", alpha=0.3, linewidth=0)
         shown.append(np.nan_to_num(value))
+    if not shown:
+        note = "No run here is long enough for this.\nRaise blocks, or select a point that was run."
+        axes.text(0.5, 0.5, note, ha="center", va="center", transform=axes.transAxes)
     known = np.max([0 * r, *shown], axis=0)
     across = "$r_{ij}$" if pairs else "$r$"
     if Selection(ds).fact("curvature").any():

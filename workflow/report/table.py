@@ -99,7 +99,7 @@ def observed(summary: Summary) -> Table:
         for record in summary.records
     ]
     whole = Table.of(summary, rows, flagged=False)
-    return whole.without([name for name, cells in whole.values.items() if {*cells} == {"0"}])
+    return whole.without([name for name, cells in whole.values.items() if {*cells} <= {"0", "-"}])
 
 
 def derived(listing: Derived) -> Table:
