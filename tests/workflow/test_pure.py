@@ -169,3 +169,17 @@ def test_selections_growth_and_the_report(tmp_path, store, cdmc_command):
     assert cdmc_command("report", store, "-o", "r.html", "--points", 1)[0] == 0
     page = (tmp_path / "r.html").read_text()
     assert all(words in page for words in ("Pure estimates", "Number density", "Pair correlation"))
+
+
+def test_a_bend_in_one_part_of_the_energy_does_not_mislead_the_kinetic_part(store):
+    spec = {"system": "dot", "field": 0, "omega0": 1, "coulomb": 1, "pure_time": 2, "walkers": 256}
+    ds = workflow.sweep(spec | {"optimize": True}, store)
+    before = ds.cdmc.observables().squeeze()
+    # Energy moves between two parts at one τ, so the kinetic part's own samples do not change.
+    sign = 1.0 * (ds.pure_quantity == "interaction_energy") - (
+        ds.pure_quantity == "potential_energy"
+    )
+    for size in np.linspace(0, 0.1, 21):
+        bent = ds.assign(pure_estimate=ds.pure_estimate + size * sign * (ds.tau == 0.02))
+        after = bent.cdmc.observables().squeeze()
+        assert abs(after.kinetic_energy - before.kinetic_energy) < 2 * after.kinetic_energy_error

@@ -124,8 +124,11 @@ class Points:
             return None
         found = pure.observables(self.selection, self.runs, self.block_time, self._observed_at_zero)
         # The parts add up to the energy, which has more blocks and a better fit than they.
-        parts = found.at_zero.value[:, np.isin(found.names, pure.ENERGY_PARTS)]
-        found.at_zero.value[:, -1] = self.modelled.value - parts.sum(axis=1)
+        value, error, _ = found.at_zero
+        rest = self.modelled.value - value[:, np.isin(found.names, pure.ENERGY_PARTS)].sum(axis=1)
+        # Each has its own fit, and a part may have been bent where the kinetic energy was not.
+        error[:, -1] = np.hypot(error[:, -1], (rest - value[:, -1]) * (error[:, -1] > 0))
+        value[:, -1] = rest
         return found
 
     @cached_property
