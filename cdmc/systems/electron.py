@@ -4,15 +4,28 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from cdmc.facts import Facts, Ring
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y, rows_of
+from cdmc.kernel.layout import (
+    ENERGY,
+    ENERGY_IMAG,
+    KX,
+    KY,
+    LOG,
+    PHASE,
+    VX,
+    VY,
+    X,
+    Y,
+    place_of,
+    rows_of,
+)
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import parameter
 from cdmc.systems import vortex
 from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
-from cdmc.vector.halves import half_at, halves
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Pack, fma
 from cdmc.vector.maths import arctan2, log_positive
+from cdmc.vector.strips import STRIPS, strip_at
 
 # Worked out beforehand, which saves a tenth of the term's time.
 HALF_M, HALF_PULL, PULL, M_ALPHA, M_BETA, CORE = range(OWN, OWN + 6)
@@ -51,25 +64,21 @@ class Electron(Vortices):
 
 
 def _trial(pack: Pack, particles: int, p: Parameters) -> None:
-    for index in range(halves()):
-        _fill(half_at(pack, index), p)
+    """The derivatives want many registers, and the logarithm's long series wants many lanes."""
+    for index in range(STRIPS):
+        _derivatives(strip_at(pack, index), p)
+    log_square = log_positive(pack[LOG])
+    x, y = place_of(pack, 0)
+    pack[LOG] = fma(p[HALF_M], log_square, p[HALF_PULL] * fma(x, x, y * y))
 
 
 @inlined
-def _fill(pack: Pack, p: Parameters) -> None:
+def _derivatives(pack: Pack, p: Parameters) -> None:
+    """Leaves |z|² in the row LOG."""
     at = rows_of(0)
     x, y = pack[at + X], pack[at + Y]
-    r2 = fma(x, x, y * y)
-    square, reciprocal, real, imag = vortex.inverse(x, y, p)
-    half_m, half_pull, pull, m_alpha, m_beta = (
-        p[HALF_M],
-        p[HALF_PULL],
-        p[PULL],
-        p[M_ALPHA],
-        p[M_BETA],
-    )
-
-    pack[LOG] = fma(half_m, log_positive(square), half_pull * r2)
+    r2, pull, m_alpha, m_beta = fma(x, x, y * y), p[PULL], p[M_ALPHA], p[M_BETA]
+    pack[LOG], reciprocal, real, imag = vortex.inverse(x, y, p)
     # ∇L = m·(α, iβ)/z − spring·r
     pack[at + VX], pack[at + KX] = fma(m_alpha, real, pull * x), m_alpha * imag
     pack[at + VY], pack[at + KY] = fma(-m_beta, imag, pull * y), m_beta * real

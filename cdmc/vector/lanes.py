@@ -68,11 +68,16 @@ class _PackModel(models.PrimitiveModel):
         super().__init__(manager, pack, _vector(pack.lanes).as_pointer())
 
 
+def align_stack(builder: Any) -> None:
+    """Or spilled registers straddle cache lines. It is not inherited from inlined functions."""
+    attributes = builder.function.attributes
+    attributes.alignstack = 64
+    attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute
+
+
 def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
     """The value as a vector: a scalar is repeated in every lane."""
-    attributes = builder.function.attributes
-    attributes.alignstack = 64  # or spilled registers straddle cache lines
-    attributes.add("nounwind")  # llvmlite prints the alignment only beside another attribute
+    align_stack(builder)
     if isinstance(given, LanesType):
         return value
     scalar = context.cast(builder, value, given, wanted.scalar)
@@ -170,6 +175,7 @@ def pack_at(_: Any, packs: Any, index: Any) -> Any:
     """Pack number `index` of a C-ordered float64 array of shape (packs, rows, LANES)."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        align_stack(builder)
         array = context.make_array(packs)(context, builder, values[0])
         rows = builder.extract_value(array.shape, 1)
         start = builder.bitcast(array.data, _vector(REAL).as_pointer())

@@ -21,7 +21,7 @@ from numba.extending import (
 )
 
 from cdmc.vector.jit import INLINED, inlined
-from cdmc.vector.lanes import LANES, STRIP, Lanes, PackType, fma, narrow
+from cdmc.vector.lanes import LANES, STRIP, Lanes, PackType, align_stack, fma, narrow
 
 STRIPS = LANES // STRIP
 Table: TypeAlias = Any  # like a Pack, but of real or complex strips
@@ -83,6 +83,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def strip_at(_: Any, pack: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        align_stack(builder)
         return builder.gep(builder.bitcast(values[0], _VECTOR.as_pointer()), [values[1]])
 
     return _STRIP_OF_PACK(pack, types.intp), lower
