@@ -11,9 +11,10 @@ from cdmc.vector.lanes import (
     LANES,
     Lanes,
     counting_from,
+    crossed,
+    crossed_high,
     double,
     fma,
-    low_half,
     pack_at,
     single,
     sqrt,
@@ -22,16 +23,17 @@ from cdmc.vector.maths import log_single, sincos_single
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 
-_LOW = 0xFFFFFFFF
+_LOW, _FIRST, _SECOND = 0xFFFFFFFF, 0xD2511F53, 0xCD9E8D57
 _State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
 
 
 @inlined
 def _round(state: _State) -> _State:
+    """b and d come and go `crossed` relative to a and c, and two rounds restore each order."""
     a, b, c, d, key_a, key_b = state
-    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-    a, c = (second >> 32) ^ (b ^ key_a), (first >> 32) ^ (d ^ key_b)
-    return a, second, c, first, key_a + 0x9E3779B9, key_b + 0xBB67AE85
+    high_a, high_c = crossed_high(a, _FIRST), crossed_high(c, _SECOND)
+    a, b, c, d = high_c ^ (b ^ key_a), c * _SECOND, high_a ^ (d ^ key_b), a * _FIRST
+    return a, b, c, d, key_a + 0x9E3779B9, key_b + 0xBB67AE85
 
 
 @inlined
@@ -44,8 +46,8 @@ def philox(
     a: Lanes, b: Lanes, c: Lanes, d: Lanes, key_a: int, key_b: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Four 32-bit words from a counter of four and a key of two."""
-    a, b, c, d, _, _ = _five_rounds(_five_rounds((a, b, c, d, key_a, key_b)))
-    return low_half(a), low_half(b), low_half(c), low_half(d)
+    a, b, c, d, _, _ = _five_rounds(_five_rounds((a, crossed(b), c, crossed(d), key_a, key_b)))
+    return a, crossed(b), c, crossed(d)
 
 
 @inlined

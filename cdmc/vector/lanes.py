@@ -271,9 +271,32 @@ def from_bits(_: Any, x: Any) -> Any:
     return _conversion(x, {WORD: DOUBLE, HALF_WORD: SINGLE}[x.scalar], "bitcast")
 
 
+def _crossing(words: LanesType, picks: tuple[int, ...]) -> Any:
+    """The same picks in each group of four lanes."""
+    return ir.VectorType(_I32, words.width)(
+        [group + pick for group in range(0, words.width, 4) for pick in picks]
+    )
+
+
 @intrinsic
-def low_half(_: Any, x: Any) -> Any:
-    return _conversion(x, HALF_WORD, "trunc")
+def crossed(_: Any, x: Any) -> Any:
+    """32-bit words, with the middle two of every four lanes exchanged."""
+    order = _crossing(x, (0, 2, 1, 3))
+    return _operation(x, (x,), lambda builder, v: builder.shuffle_vector(v, v, order), (x,))
+
+
+@intrinsic
+def crossed_high(_: Any, x: Any, factor: Any) -> Any:
+    """The upper words of 32-bit products, `crossed`: one shuffle gathers them in that order."""
+    pairs = LanesType(WORD, x.width // 2)
+
+    def emit(builder: Any, value: Any, factors: Any) -> Any:
+        both = builder.bitcast(value, wide := _vector(pairs))
+        parts = builder.and_(both, wide(0xFFFFFFFF)), builder.lshr(both, wide(32))
+        even, odd = (builder.bitcast(builder.mul(part, factors), value.type) for part in parts)
+        return builder.shuffle_vector(even, odd, _crossing(x, (1, 3, x.width + 1, x.width + 3)))
+
+    return _operation(x, (x, pairs), emit, (x, factor))
 
 
 @intrinsic
@@ -312,8 +335,8 @@ def everywhere(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def counting_from(_: Any, first: Any) -> Any:
-    """The words first, first + 1, ..., one in each lane."""
-    words = LanesType(WORD)
+    """The 32-bit words first, first + 1, ..., one in each lane."""
+    words = LanesType(HALF_WORD)
     ramp = ir.Constant(_vector(words), list(range(LANES)))
     return _operation(words, (words,), lambda builder, value: builder.add(value, ramp), (first,))
 

@@ -8,7 +8,7 @@ from cdmc.kernel import random
 from cdmc.runs.plan import Run
 from cdmc.runs.settings import Settings
 from cdmc.runs.state import random_numbers
-from cdmc.vector.lanes import LANES, counting_from, double, low_half, pack_at, spread, total
+from cdmc.vector.lanes import LANES, counting_from, double, pack_at, spread, total
 
 
 @numba.njit
@@ -42,7 +42,7 @@ def _moments_over_every_radius():
     second = fourth = spread(0.0)
     for first in range(0, 2**28, LANES):
         n = counting_from(first)
-        x, y, _ = random.noise(low_half(n << 4 | (n >> 8) & 15), low_half(n & 255), 1.0)
+        x, y, _ = random.noise(n << 4 | (n >> 8) & 15, n & 255, 1.0)
         second += x * x + y * y
         fourth += (x * x + y * y) * (x * x + y * y)
     return total(second) / 2**28, total(fourth) / 2**28
@@ -52,7 +52,7 @@ def _moments_over_every_radius():
 def _every_angle(out):
     for index in range(len(out)):
         n, pack = counting_from(index * LANES), pack_at(out, index)
-        pack[0], pack[1], _ = random.noise(low_half(n >> 8 | 1 << 30), low_half(n & 255), 1.0)
+        pack[0], pack[1], _ = random.noise(n >> 8 | 1 << 30, n & 255, 1.0)
 
 
 def test_single_precision_moves_the_gaussians_moments_by_under_a_millionth():
