@@ -6,10 +6,11 @@ import numpy as np
 
 from cdmc.arrays import Array, Arrays
 from cdmc.kernel import random
-from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE, X, Y, pack_count, packs_at
+from cdmc.kernel.layout import ENERGY, FIRST_PARTICLE, PER_PARTICLE, X, Y, pack_count, packs_at
 from cdmc.kernel.records import Clock, Sums
 from cdmc.kernel.start import SETTLING_STEPS
 from cdmc.runs.plan import Run
+from cdmc.systems.probe import rows_at
 from cdmc.vector.lanes import LANES
 
 
@@ -27,6 +28,16 @@ def essential_rows(particles: int) -> list[int]:
     return [0, 1, *(start + axis for start in starts for axis in (X, Y))]
 
 
+def _scattered(run: Run) -> tuple[Array, Array]:
+    """One place in 3·10⁷ is the very origin. It is moved if a vortex or a pole is there."""
+    x, y = run.system.scattered(*random_numbers(run, random.SCATTER, 0, run.settings.walkers)[:2])
+    for particle, walker in np.argwhere((x == 0) & (y == 0)):
+        rows = rows_at(run.system.trial_terms(), x[:, [walker]] + 1j * y[:, [walker]])
+        if not np.isfinite(rows[ENERGY]).all():
+            x[particle, walker], y[particle, walker] = 0.1, 0.07
+    return x, y
+
+
 def initial_state(run: Run) -> Arrays:
     system, settings = run.system, run.settings
     clocks = Clock.holding(correction=1.0, half_correction=1.0)
@@ -38,7 +49,7 @@ def initial_state(run: Run) -> Arrays:
             for axis in (0, 1)
         )
     else:
-        x, y = system.scattered(*random_numbers(run, random.SCATTER, 0, settings.walkers)[:2])
+        x, y = _scattered(run)
         if settings.boundary == "periodic":
             x, y = (u - run.box * np.rint(u / run.box) for u in (x, y))
         clock.settling = SETTLING_STEPS

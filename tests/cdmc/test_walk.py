@@ -121,3 +121,10 @@ def test_acceptance_stays_high_for_twenty_particles():
 def test_a_literal_population_that_breaks_down_says_so():
     with pytest.raises(cdmc.RunError, match=r"population (exploded|died out)"):
         cdmc.run(Electron(m=2, alpha=2), method="literal", walkers=200, blocks=200)
+
+
+def test_a_walker_that_is_scattered_onto_the_vortex_does_not_fail_the_run():
+    system, settings = Electron(m=4, alpha=1.4), {"seed": 3095, "walkers": 10_000, "warmup": 0}
+    gaussians = random_numbers(Run(system, Settings(**settings)), random.SCATTER, 0, 10_000)[:2]
+    assert (gaussians == 0).all(axis=0).any()
+    assert cdmc.run(system, blocks=2, **settings).energy.real == pytest.approx(1.1, abs=0.15)
