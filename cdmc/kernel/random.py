@@ -10,9 +10,6 @@ from cdmc.vector.jit import entry, inlined
 from cdmc.vector.lanes import (
     LANES,
     Lanes,
-    counting_from,
-    crossed,
-    crossed_high,
     double,
     fma,
     pack_at,
@@ -20,6 +17,7 @@ from cdmc.vector.lanes import (
     sqrt,
 )
 from cdmc.vector.maths import log_single, sincos_single
+from cdmc.vector.words import counting_from, crossed, crossed_high
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 

@@ -52,20 +52,20 @@ REAL, PACK = LanesType(DOUBLE), PackType()
 _SHORTER = {DOUBLE: SINGLE, WORD: HALF_WORD}
 
 
-def _vector(lanes: LanesType) -> Any:
+def vector_of(lanes: LanesType) -> Any:
     return ir.VectorType(_ELEMENTS[lanes.scalar], lanes.width)
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, _vector(lanes))
+        super().__init__(manager, lanes, vector_of(lanes))
 
 
 @register_model(PackType)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, pack: PackType) -> None:
-        super().__init__(manager, pack, _vector(pack.lanes).as_pointer())
+        super().__init__(manager, pack, vector_of(pack.lanes).as_pointer())
 
 
 def align_stack(builder: Any) -> None:
@@ -81,7 +81,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: LanesTyp
     if isinstance(given, LanesType):
         return value
     scalar = context.cast(builder, value, given, wanted.scalar)
-    empty = ir.Constant(_vector(wanted), ir.Undefined)
+    empty = ir.Constant(vector_of(wanted), ir.Undefined)
     first = builder.insert_element(empty, scalar, _I32(0))
     return builder.shuffle_vector(
         first, empty, ir.Constant(ir.VectorType(_I32, wanted.width), None)
@@ -178,13 +178,13 @@ def pack_at(_: Any, packs: Any, index: Any) -> Any:
         align_stack(builder)
         array = context.make_array(packs)(context, builder, values[0])
         rows = builder.extract_value(array.shape, 1)
-        start = builder.bitcast(array.data, _vector(REAL).as_pointer())
+        start = builder.bitcast(array.data, vector_of(REAL).as_pointer())
         return builder.gep(start, [builder.mul(values[1], rows)])
 
     return PACK(packs, types.intp), lower
 
 
-def _operation(
+def operation(
     result: Any, kinds: tuple[LanesType, ...], emit: Callable[..., Any], operands: tuple[Any, ...]
 ) -> Any:
     """The signature and lowering of a function whose scalar arguments are spread over the lanes."""
@@ -200,13 +200,13 @@ def _llvm(name: str, *operands: Any) -> Any:
     lanes = _common(*operands) or REAL
 
     def emit(builder: Any, *values: Any) -> Any:
-        prototype = ir.FunctionType(_vector(lanes), [_vector(lanes)] * len(values))
+        prototype = ir.FunctionType(vector_of(lanes), [vector_of(lanes)] * len(values))
         full_name = f"llvm.{name}.v{lanes.width}f{lanes.scalar.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, full_name), values
         )
 
-    return _operation(lanes, (lanes,) * len(operands), emit, operands)
+    return operation(lanes, (lanes,) * len(operands), emit, operands)
 
 
 @intrinsic
@@ -233,31 +233,29 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
     real = mask.of(DOUBLE)
-    return _operation(
-        real, (mask, real, real), lambda builder, *v: builder.select(*v), (mask, a, b)
-    )
+    return operation(real, (mask, real, real), lambda builder, *v: builder.select(*v), (mask, a, b))
 
 
 @intrinsic
 def spread(_: Any, x: Any) -> Any:
     """One real number in every lane."""
-    return _operation(REAL, (REAL,), lambda builder, value: value, (x,))
+    return operation(REAL, (REAL,), lambda builder, value: value, (x,))
 
 
 @intrinsic
 def narrow(_: Any, x: Any) -> Any:
     """One real number in every lane of a strip."""
     strip = LanesType(DOUBLE, STRIP)
-    return _operation(strip, (strip,), lambda builder, value: value, (x,))
+    return operation(strip, (strip,), lambda builder, value: value, (x,))
 
 
 def _conversion(x: LanesType, scalar: Any, instruction: str) -> Any:
     result = x.of(scalar)
 
     def emit(builder: Any, value: Any) -> Any:
-        return getattr(builder, instruction)(value, _vector(result))
+        return getattr(builder, instruction)(value, vector_of(result))
 
-    return _operation(result, (x,), emit, (x,))
+    return operation(result, (x,), emit, (x,))
 
 
 @intrinsic
@@ -269,34 +267,6 @@ def bits(_: Any, x: Any) -> Any:
 @intrinsic
 def from_bits(_: Any, x: Any) -> Any:
     return _conversion(x, {WORD: DOUBLE, HALF_WORD: SINGLE}[x.scalar], "bitcast")
-
-
-def _crossing(words: LanesType, picks: tuple[int, ...]) -> Any:
-    """The same picks in each group of four lanes."""
-    return ir.VectorType(_I32, words.width)(
-        [group + pick for group in range(0, words.width, 4) for pick in picks]
-    )
-
-
-@intrinsic
-def crossed(_: Any, x: Any) -> Any:
-    """32-bit words, with the middle two of every four lanes exchanged."""
-    order = _crossing(x, (0, 2, 1, 3))
-    return _operation(x, (x,), lambda builder, v: builder.shuffle_vector(v, v, order), (x,))
-
-
-@intrinsic
-def crossed_high(_: Any, x: Any, factor: Any) -> Any:
-    """The upper words of 32-bit products, `crossed`: one shuffle gathers them in that order."""
-    pairs = LanesType(WORD, x.width // 2)
-
-    def emit(builder: Any, value: Any, factors: Any) -> Any:
-        both = builder.bitcast(value, wide := _vector(pairs))
-        parts = builder.and_(both, wide(0xFFFFFFFF)), builder.lshr(both, wide(32))
-        even, odd = (builder.bitcast(builder.mul(part, factors), value.type) for part in parts)
-        return builder.shuffle_vector(even, odd, _crossing(x, (1, 3, x.width + 1, x.width + 3)))
-
-    return _operation(x, (x, pairs), emit, (x, factor))
 
 
 @intrinsic
@@ -319,7 +289,7 @@ def count(_: Any, mask: Any) -> Any:
             builder.ctpop(builder.bitcast(value, ir.IntType(mask.width))), ir.IntType(64)
         )
 
-    return _operation(types.int64, (mask,), emit, (mask,))
+    return operation(types.int64, (mask,), emit, (mask,))
 
 
 @intrinsic
@@ -330,15 +300,7 @@ def everywhere(_: Any, mask: Any) -> Any:
         whole = ir.IntType(mask.width)
         return builder.icmp_signed("==", builder.bitcast(value, whole), whole(-1))
 
-    return _operation(types.boolean, (mask,), emit, (mask,))
-
-
-@intrinsic
-def counting_from(_: Any, first: Any) -> Any:
-    """The 32-bit words first, first + 1, ..., one in each lane."""
-    words = LanesType(HALF_WORD)
-    ramp = ir.Constant(_vector(words), list(range(LANES)))
-    return _operation(words, (words,), lambda builder, value: builder.add(value, ramp), (first,))
+    return operation(types.boolean, (mask,), emit, (mask,))
 
 
 @intrinsic
@@ -351,7 +313,7 @@ def total(_: Any, x: Any) -> Any:
             value = builder.fadd(*(builder.shuffle_vector(value, value, pick) for pick in picks))
         return builder.extract_element(value, _I32(0))
 
-    return _operation(types.float64, (REAL,), emit, (x,))
+    return operation(types.float64, (REAL,), emit, (x,))
 
 
 @intrinsic
