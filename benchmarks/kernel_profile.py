@@ -48,7 +48,7 @@ def repeat(part, walk, plans, clocks, blocks):
                 step.walk_tile(walk.packs, tile, STRETCH, scratch, walk.trial, plan, clock)
         clock.step += STRETCH
         if part == 4:
-            estimators.measure(walk.packs, STRETCH, plan, clock, blocks[0])
+            estimators.measure(walk.packs, scratch.chi, STRETCH, plan, clock, blocks[0])
         elif part == 5:
             comb.comb(walk.packs, walk.lineage.ancestors, walk.slots, plan, random.COMB, n)
         elif part == 6 and n % 2:

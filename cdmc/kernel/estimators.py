@@ -4,41 +4,56 @@ from cdmc.arrays import Array
 from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, PHASE, WEIGHT, place_of
 from cdmc.kernel.records import Clock, Plan, Sums
-from cdmc.vector.jit import internal
-from cdmc.vector.lanes import LANES, absolute, count, pack_at, spread, total
-from cdmc.vector.maths import sincos
+from cdmc.vector.jit import inlined, internal
+from cdmc.vector.lanes import LANES, Pack, absolute, pack_at, spread
+from cdmc.vector.maths import sincos, sincos_near_zero
+from cdmc.vector.reductions import count, everywhere, total
+from cdmc.vector.strips import STRIPS, strip_at
+
+_WEIGHT, _ENERGY, _SQUARE, _TOP_REAL, _TOP_IMAG, _BOTTOM_REAL, _BOTTOM_IMAG, _ROWS = range(8)
+
+
+@inlined
+def _add_strip(strip: Pack, origin: float, sums: Pack) -> None:
+    weight, real, imag = strip[WEIGHT], strip[ENERGY] - origin, strip[ENERGY_IMAG]
+    phase = strip[PHASE]
+    small = everywhere(absolute(phase) < 0.75)
+    sine, cosine = sincos_near_zero(phase) if small else sincos(phase)
+    sums[_WEIGHT] += weight
+    sums[_ENERGY] += weight * real
+    sums[_SQUARE] += weight * real * real
+    # Equation 23: Σ w e^{iα} E_L over Σ w e^{iα}.
+    sums[_TOP_REAL] += weight * (cosine * real - sine * imag)
+    sums[_TOP_IMAG] += weight * (sine * real + cosine * imag)
+    sums[_BOTTOM_REAL] += weight * cosine
+    sums[_BOTTOM_IMAG] += weight * sine
 
 
 @internal
-def measure(packs: Array, steps: int, plan: Plan, clock: Clock, sums: Sums) -> None:
+def measure(packs: Array, scratch: Array, steps: int, plan: Plan, clock: Clock, sums: Sums) -> None:
     """Add the population to the block's sums, for the stretch of `steps` that has just ended.
 
     Steps within a stretch are so alike that measuring each would not shrink the error.
+    The sums gather in the first pack of `scratch`, since they would not fit in the registers.
     """
-    weights = energies = squares = top_real = top_imag = bottom_real = bottom_imag = spread(0.0)
-    clipped = 0
+    origin, trial_energy, limit = clock.origin, clock.trial_energy, plan.clip
+    work, clipped = pack_at(scratch, 0), 0
+    for row in range(_ROWS):
+        work[row] = 0.0
     for index in range(len(packs)):
-        pack = pack_at(packs, index)
-        weight, real, imag = pack[WEIGHT], pack[ENERGY] - clock.origin, pack[ENERGY_IMAG]
-        weights += weight
-        energies += weight * real
-        squares += weight * real * real
-        # Equation 23: Σ w e^{iα} E_L over Σ w e^{iα}.
-        sine, cosine = sincos(pack[PHASE])
-        top_real += weight * (cosine * real - sine * imag)
-        top_imag += weight * (sine * real + cosine * imag)
-        bottom_real += weight * cosine
-        bottom_imag += weight * sine
-        clipped += count(absolute(pack[ENERGY] - clock.trial_energy) > plan.clip)
+        for k in range(STRIPS):
+            strip = strip_at(pack_at(packs, index), k)
+            _add_strip(strip, origin, strip_at(work, k))
+            clipped += count(absolute(strip[ENERGY] - trial_energy) > limit)
 
-    weight, energy, factor = total(weights), total(energies), steps * clock.correction
+    weight, energy, factor = total(work[_WEIGHT]), total(work[_ENERGY]), steps * clock.correction
     sums.weight += factor * weight
     sums.energy += factor * energy
-    sums.square += factor * total(squares)
-    sums.top_real += factor * total(top_real)
-    sums.top_imag += factor * total(top_imag)
-    sums.bottom_real += factor * total(bottom_real)
-    sums.bottom_imag += factor * total(bottom_imag)
+    sums.square += factor * total(work[_SQUARE])
+    sums.top_real += factor * total(work[_TOP_REAL])
+    sums.top_imag += factor * total(work[_TOP_IMAG])
+    sums.bottom_real += factor * total(work[_BOTTOM_REAL])
+    sums.bottom_imag += factor * total(work[_BOTTOM_IMAG])
     sums.half_weight += steps * clock.half_correction * weight
     sums.half_energy += steps * clock.half_correction * energy
     sums.clipped += steps * clipped / (len(packs) * LANES)

@@ -9,7 +9,8 @@ from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.layout import WEIGHT, place_of
 from cdmc.kernel.records import Clock, Plan
 from cdmc.vector.jit import inlined, internal
-from cdmc.vector.lanes import LANES, Lanes, pack_at, rint, spread, total, where
+from cdmc.vector.lanes import LANES, Lanes, pack_at, rint, spread, where
+from cdmc.vector.reductions import total
 
 
 class Histograms(NamedTuple):

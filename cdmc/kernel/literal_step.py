@@ -29,8 +29,9 @@ from cdmc.kernel.step import green_phase
 from cdmc.kernel.terms import evaluate
 from cdmc.kernel.walk import Walk
 from cdmc.vector.jit import entry, inlined, internal
-from cdmc.vector.lanes import LANES, Lanes, Pack, count, pack_at, spread, total, where
+from cdmc.vector.lanes import LANES, Lanes, Pack, pack_at, spread, where
 from cdmc.vector.maths import exp_saturating, sincos
+from cdmc.vector.reductions import count, total
 
 
 @inlined

@@ -5,22 +5,15 @@ from typing import NamedTuple
 
 from cdmc.arrays import Array
 from cdmc.kernel.geometry import Geometry
-from cdmc.kernel.layout import LOG, TILE, VX, VY, X, Y, drift_of, place_of, rows_of
+from cdmc.kernel.layout import LOG, NODE, TILE, VX, VY, X, Y, drift_of, place_of, rows_of
 from cdmc.kernel.random import draw
 from cdmc.kernel.terms import Terms, evaluate
 from cdmc.vector.jit import inlined, substituted
-from cdmc.vector.lanes import (
-    Lanes,
-    Pack,
-    double,
-    everywhere,
-    fma,
-    pack_at,
-    single,
-    sqrt,
-    where,
-)
+from cdmc.vector.lanes import Lanes, Pack, bits, double, fma, pack_at, single, sqrt, where
 from cdmc.vector.maths import exp_saturating
+from cdmc.vector.reductions import everywhere, union
+
+_SIGN = 1 << 63
 
 
 class Guide(NamedTuple):
@@ -35,7 +28,7 @@ class Scratch(NamedTuple):
 
     new: Array
     chi: Array
-    excess: Array  # row k sums 2(Ē − E_T) for pack k
+    notes: Array  # what the main walk keeps about each walker during a stretch
 
 
 @inlined
@@ -94,15 +87,16 @@ def log_odds(
 
 
 @inlined
-def surely_passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
-    """1 + x ≤ eˣ mostly saves the exponential."""
-    return chi[2] < fma(odds, 0.25 / tau, 1.0)
+def all_surely_pass(odds: Lanes, old: Pack, new: Pack, chi: Pack, tau: float) -> bool:
+    """Whether 1 + x ≤ eˣ shows that all pass, and none crosses a node. It needs no masks."""
+    margin = fma(odds, 0.25 / tau, 1.0) - chi[2]
+    return union(bits(margin) & _SIGN | bits(new[NODE]) ^ bits(old[NODE])) == 0
 
 
 @inlined
 def passes(odds: Lanes, chi: Pack, tau: float) -> Lanes:
     """A NaN does, so that it reaches the estimators and fails the run instead of being a wall."""
-    surely = surely_passes(odds, chi, tau)
+    surely = chi[2] < fma(odds, 0.25 / tau, 1.0)
     if everywhere(surely):
         return surely
     return ~(chi[2] >= exp_saturating(odds * (0.25 / tau)))

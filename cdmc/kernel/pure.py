@@ -14,8 +14,9 @@ from cdmc.kernel.layout import ENERGY, WEIGHT, X, Y, place_of, rows_of
 from cdmc.kernel.records import Clock, Plan
 from cdmc.kernel.terms import Terms, evaluate_one
 from cdmc.vector.jit import internal
-from cdmc.vector.lanes import LANES, pack_at, spread, total, where
+from cdmc.vector.lanes import LANES, pack_at, spread, where
 from cdmc.vector.records import Record
+from cdmc.vector.reductions import total
 
 GENERATIONS = 4
 AT_BIRTH, HALFWAY, AT_THE_LAG = range(3)

@@ -4,19 +4,24 @@ A number is a pure function of the run's key and of (stream, step, walker, parti
 no generator state to save and no two uses can overlap.
 """
 
+import math
+
 from cdmc.arrays import Array
 from cdmc.kernel.layout import TILE
 from cdmc.vector.jit import entry, inlined
 from cdmc.vector.lanes import (
     LANES,
     Lanes,
+    bits,
     double,
     fma,
+    from_bits,
     pack_at,
+    signed,
     single,
     sqrt,
 )
-from cdmc.vector.maths import log_single, sincos_single
+from cdmc.vector.maths import minus_twice_log, sincos_single
 from cdmc.vector.words import counting_from, crossed, crossed_high
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
@@ -64,8 +69,11 @@ def noise(a: Lanes, b: Lanes, width: float) -> tuple[Lanes, Lanes, Lanes]:
     28 bits go to the radius, 12 to the angle and 24 to the uniform number. With single precision,
     that moves the Gaussians' moments by less than a part in a million: see docs/method.md.
     """
-    radius = sqrt(-2.0 * log_single(fma(single(a >> 4), 2.0**-28, 2.0**-29)))
-    sine, cosine = sincos_single(fma(single((a & 15) << 8 | b & 255), 2.0**-11, 2.0**-12))
+    radius = sqrt(minus_twice_log(fma(single(a >> 4), 2.0**-28, 2.0**-29)))
+    # With 2³² to the turn, overflow folds the angle into ±π/2. The radius's sign undoes the fold.
+    turn = a << 28 | (b & 255) << 20
+    sine, cosine = sincos_single(fma(signed(turn << 1), math.pi / 2**32, math.pi / 2**12))
+    radius = from_bits(bits(radius) ^ (turn ^ turn << 1) & 1 << 31)
     uniform = fma(double(b >> 8), 2.0**-24, 2.0**-25)
     return width * double(radius * cosine), width * double(radius * sine), uniform
 

@@ -22,8 +22,9 @@ from cdmc.kernel.move import Guide, Scratch, choose, copy, metropolis, propose, 
 from cdmc.kernel.records import Clock, Plan
 from cdmc.kernel.terms import Terms, evaluate
 from cdmc.vector.jit import entry, inlined, internal
-from cdmc.vector.lanes import LANES, Pack, pack_at, spread, total, where
+from cdmc.vector.lanes import LANES, Pack, pack_at, spread, where
 from cdmc.vector.maths import exp_saturating, sincos
+from cdmc.vector.reductions import total
 
 
 class Release(NamedTuple):

@@ -6,7 +6,8 @@ from cdmc.kernel.layout import TILE
 from cdmc.kernel.move import Guide, Scratch, choose, metropolis, propose, refresh, tile_at
 from cdmc.kernel.records import Clock, Plan
 from cdmc.vector.jit import internal
-from cdmc.vector.lanes import LANES, count, pack_at
+from cdmc.vector.lanes import LANES, pack_at
+from cdmc.vector.reductions import count
 
 SETTLING_STEPS = 100
 

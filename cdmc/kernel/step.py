@@ -19,17 +19,20 @@ from cdmc.kernel.layout import (
 from cdmc.kernel.move import (
     Guide,
     Scratch,
+    all_surely_pass,
     choose,
     log_odds,
     passes,
     propose,
-    surely_passes,
     tile_at,
 )
 from cdmc.kernel.records import Clock, Plan
-from cdmc.vector.jit import inlined, internal
-from cdmc.vector.lanes import LANES, Lanes, Pack, count, everywhere, pack_at, where
+from cdmc.vector.jit import inlined, internal, keep_apart
+from cdmc.vector.lanes import LANES, Lanes, Pack, pack_at, where
 from cdmc.vector.maths import clip, exp_saturating
+from cdmc.vector.reductions import count
+
+_ODDS, _EXCESS, _LAST_PHASE = range(3)  # the rows of `Scratch.notes`
 
 
 @inlined
@@ -52,6 +55,23 @@ def twice_the_excess(old: Pack, new: Pack, trial_energy: float, limit: float) ->
 
 
 @internal
+def _decide_each(old: Pack, new: Pack, chi: Pack, notes: Pack, plan: Plan, clock: Clock) -> int:
+    """For a pack in which a walker may stay. Returns how many move."""
+    keep_apart()
+    accepted = passes(notes[_ODDS], chi, plan.tau)
+    if plan.weighted:
+        accepted &= new[NODE] == old[NODE]  # the fixed-node rule
+    # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.
+    notes[_EXCESS] += where(
+        accepted, twice_the_excess(old, new, clock.trial_energy, plan.clip), 0.0
+    )
+    notes[_LAST_PHASE] = where(accepted, notes[_LAST_PHASE], 0.0)
+    if count(accepted) < LANES:
+        choose(accepted, new, old, new, plan.particles)
+    return count(accepted)
+
+
+@internal
 def walk_tile(
     packs: Array, tile: int, steps: int, scratch: Scratch, trial: Guide, plan: Plan, clock: Clock
 ) -> int:
@@ -59,42 +79,36 @@ def walk_tile(
 
     Afterwards its walkers have their new weights, and the phase of the last step.
     """
-    home, excess = tile_at(packs, tile), pack_at(scratch.excess, 0)
+    home, geometry = tile_at(packs, tile), trial.geometry
     olds, news, moved = home, scratch.new, 0
     # Read once, so that what follows from them is not worked out in each step.
     particles, tau, key = plan.particles, plan.tau, plan.key
     trial_energy, limit = clock.trial_energy, plan.clip
     for k in range(TILE):
-        excess[k] = 0.0
+        pack_at(scratch.notes, k)[_EXCESS] = 0.0
 
     for step in range(steps):
         counter = (random.WALK, clock.step + step, tile)
         propose(olds, news, scratch.chi, trial, particles, tau, key, counter)
         for k in range(TILE):
             old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(scratch.chi, k)
-            odds = log_odds(old, new, chi, trial.geometry, particles, tau)
-            plain = surely_passes(odds, chi, tau) & (new[NODE] == old[NODE])
-            if step < steps - 1 and everywhere(plain):  # the usual case, and it needs no masks
-                excess[k] += twice_the_excess(old, new, trial_energy, limit)
+            notes = pack_at(scratch.notes, k)
+            if step == steps - 1 and plan.weighted:
+                notes[_LAST_PHASE] = green_phase(old, new, chi, geometry, plan)
+            notes[_ODDS] = odds = log_odds(old, new, chi, geometry, particles, tau)
+            if all_surely_pass(odds, old, new, chi, tau):
+                notes[_EXCESS] += twice_the_excess(old, new, trial_energy, limit)
                 moved += LANES
-                continue
-            accepted = passes(odds, chi, tau)
-            if plan.weighted:
-                accepted &= new[NODE] == old[NODE]  # the fixed-node rule
-                # τ_eff is τ or 0: no time passes for a walker that stays, so it cannot multiply.
-                excess[k] += where(accepted, twice_the_excess(old, new, trial_energy, limit), 0.0)
-                if step == steps - 1:
-                    walkers = pack_at(home, k)
-                    walkers[WEIGHT] *= exp_saturating(-tau / 2 * excess[k])
-                    phase = green_phase(old, new, chi, trial.geometry, plan)
-                    walkers[PHASE] = where(accepted, phase, 0.0)
-            if count(accepted) < LANES:
-                choose(accepted, new, old, new, particles)
-            moved += count(accepted)
+            else:
+                moved += _decide_each(old, new, chi, notes, plan, clock)
         olds, news = news, olds
 
-    if steps % 2:  # the last step ended in the scratch space
-        for k in range(TILE):
+    for k in range(TILE):
+        walkers, notes = pack_at(home, k), pack_at(scratch.notes, k)
+        if plan.weighted:
+            walkers[WEIGHT] *= exp_saturating(-tau / 2 * notes[_EXCESS])
+            walkers[PHASE] = notes[_LAST_PHASE]
+        if steps % 2:  # the last step ended in the scratch space
             for row in range(LOG, rows_of(particles)):
-                pack_at(home, k)[row] = pack_at(olds, k)[row]
+                walkers[row] = pack_at(olds, k)[row]
     return moved

@@ -85,7 +85,7 @@ def advance_walk(
         for tile in range(len(walk.packs) // TILE):
             moved = walk_tile(walk.packs, tile, steps, walk.scratch, walk.trial, plan, clock)
             sums.accepted += moved / (len(walk.packs) * LANES)
-        measure(walk.packs, steps, plan, clock, sums)
+        measure(walk.packs, walk.scratch.chi, steps, plan, clock, sums)
         taken, clock.step, clock.tick = taken + steps, clock.step + steps, clock.tick + steps
         comb_due = clock.step % plan.steps_per_comb == 0
         block_ends = clock.tick == plan.steps_per_block

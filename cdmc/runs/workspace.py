@@ -32,7 +32,7 @@ class Workspace(ABC):
             scratch=Scratch(
                 *(empty_packs(TILE * LANES, run.system.particles) for _ in Scratch._fields)
             ),
-            slots=np.empty((3, run.settings.walkers + 1), np.int32),
+            slots=np.empty((2, run.settings.walkers), np.int32),
             lineage=lineage_in(run, state),
         )
 

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+from numba import types
 from numba.core import event
 from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
 
 from cdmc.vector.cache import with_cache
 
@@ -29,6 +31,17 @@ def substituted(function: Callable[..., Any]) -> Any:
 def internal(function: Callable[..., Any]) -> Any:
     """A kernel function that only other kernel functions call."""
     return numba.njit(**_INTERNAL)(function)
+
+
+@intrinsic
+def keep_apart(_: Any) -> Any:
+    """The calling function is never inlined, so a rare path costs the usual one no registers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.void(), lower
 
 
 def entry(function: Callable[..., Any]) -> Any:

@@ -276,44 +276,14 @@ def single(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def signed(_: Any, x: Any) -> Any:
+    """The values of 32-bit words in two's complement, in single precision."""
+    return _conversion(x, SINGLE, {HALF_WORD: "sitofp"}[x.scalar])
+
+
+@intrinsic
 def double(_: Any, x: Any) -> Any:
     return _conversion(x, DOUBLE, {SINGLE: "fpext", HALF_WORD: "uitofp"}[x.scalar])
-
-
-@intrinsic
-def count(_: Any, mask: Any) -> Any:
-    """In how many lanes the mask is true."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        return builder.zext(
-            builder.ctpop(builder.bitcast(value, ir.IntType(mask.width))), ir.IntType(64)
-        )
-
-    return operation(types.int64, (mask,), emit, (mask,))
-
-
-@intrinsic
-def everywhere(_: Any, mask: Any) -> Any:
-    """Whether the mask is true in all lanes. Without AVX-512 it is much cheaper than `count`."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        whole = ir.IntType(mask.width)
-        return builder.icmp_signed("==", builder.bitcast(value, whole), whole(-1))
-
-    return operation(types.boolean, (mask,), emit, (mask,))
-
-
-@intrinsic
-def total(_: Any, x: Any) -> Any:
-    """The sum over the lanes, pairwise in a fixed order."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        while (half := value.type.count // 2) > 0:
-            picks = [ir.VectorType(_I32, half)(list(range(at, at + half))) for at in (0, half)]
-            value = builder.fadd(*(builder.shuffle_vector(value, value, pick) for pick in picks))
-        return builder.extract_element(value, _I32(0))
-
-    return operation(types.float64, (REAL,), emit, (x,))
 
 
 @intrinsic

@@ -1,7 +1,8 @@
 """Small real or complex matrices, one for each lane of a strip. They are stored row by row."""
 
 from cdmc.vector.jit import internal
-from cdmc.vector.lanes import STRIP, count, narrow, where
+from cdmc.vector.lanes import STRIP, narrow, where
+from cdmc.vector.reductions import count
 from cdmc.vector.strips import (
     Number,
     Table,

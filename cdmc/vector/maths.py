@@ -11,7 +11,7 @@ from cdmc.vector.lanes import (
     from_bits,
     polynomial,
     rint,
-    single,
+    signed,
     where,
 )
 
@@ -27,7 +27,8 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
-_ATANH_SINGLE, _SIN_SINGLE, _COS_SINGLE = _ATANH[:5], _SIN[:6], _COS[:7]
+_SIN_SINGLE, _COS_SINGLE = _SIN[:6], _COS[:7]
+_MINUS_TWICE_ATANH = tuple(-2 * coefficient for coefficient in _ATANH[:5])
 
 
 @inlined
@@ -68,9 +69,9 @@ def exp(x: Lanes) -> Lanes:
 @inlined
 def log_positive(x: Lanes) -> Lanes:
     """ln x for finite, normal x > 0."""
-    exponent = (bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> 52
-    mantissa = from_bits(bits(x) + _ONE_BITS - (exponent << 52))  # between √½ and √2
-    twos = from_bits(exponent | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    shifted = bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)
+    mantissa = from_bits((shifted & (2**52 - 1)) + _SQRT_HALF_BITS)  # between √½ and √2
+    twos = from_bits(shifted >> 52 | _ROUNDER_BITS) - (_ROUNDER + 1023)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(twos, _LN2_HIGH, s * polynomial(s * s, _ATANH))
 
@@ -84,13 +85,18 @@ def log(x: Lanes) -> Lanes:
 
 
 @inlined
+def sincos_near_zero(x: Lanes) -> tuple[Lanes, Lanes]:
+    """The bits of `sincos` for |x| < π/4, in half the time."""
+    square = x * x
+    return x * polynomial(square, _SIN), polynomial(square, _COS)
+
+
+@inlined
 def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
     """sin x and cos x, for |x| up to 1e15."""
     rounded = fma(x, 1 / _HALF_PI_HIGH, _ROUNDER)
     quarters, quadrant = rounded - _ROUNDER, bits(rounded)
-    angle = fma(quarters, -_HALF_PI_LOW, fma(quarters, -_HALF_PI_HIGH, x))
-    square = angle * angle
-    sine, cosine = angle * polynomial(square, _SIN), polynomial(square, _COS)
+    sine, cosine = sincos_near_zero(fma(quarters, -_HALF_PI_LOW, fma(quarters, -_HALF_PI_HIGH, x)))
     odd = (quadrant & 1) != 0
     return (
         from_bits(bits(where(odd, cosine, sine)) ^ ((quadrant & 2) << 62)),
@@ -121,21 +127,16 @@ def power(x: Lanes, exponent: Lanes) -> Lanes:
 
 
 @inlined
-def log_single(x: Lanes) -> Lanes:
-    """`log_positive` in single precision."""
-    one, sqrt_half = 0x3F800000, 0x3F3504F3
-    exponent = (bits(x) + (one - sqrt_half)) >> 23
-    mantissa = from_bits(bits(x) + one - (exponent << 23))
+def minus_twice_log(x: Lanes) -> Lanes:
+    """−2 ln x in single precision, for normal x > 0."""
+    twos = (bits(x) - 0x3F3504F3) & 0xFF800000  # the exponent of x/√½, where it lies in the word
+    mantissa = from_bits(bits(x) - twos)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(single(exponent) - 127.0, _LN2_HIGH, s * polynomial(s * s, _ATANH_SINGLE))
+    return fma(signed(twos), -2 * _LN2_HIGH / 2**23, s * polynomial(s * s, _MINUS_TWICE_ATANH))
 
 
 @inlined
-def sincos_single(half_turns: Lanes) -> tuple[Lanes, Lanes]:
-    """sin πx and cos πx in single precision, for |x| up to 4e6."""
-    rounder = 1.5 * 2.0**23
-    rounded = half_turns + rounder
-    angle, sign = math.pi * (half_turns - (rounded - rounder)), bits(rounded) << 31
-    square = angle * angle
-    sine, cosine = angle * polynomial(square, _SIN_SINGLE), polynomial(square, _COS_SINGLE)
-    return from_bits(bits(sine) ^ sign), from_bits(bits(cosine) ^ sign)
+def sincos_single(x: Lanes) -> tuple[Lanes, Lanes]:
+    """sin x and cos x in single precision, for |x| ≤ π/2."""
+    square = x * x
+    return x * polynomial(square, _SIN_SINGLE), polynomial(square, _COS_SINGLE)

@@ -20,7 +20,7 @@ def _everything(packs):
         pack[2], pack[3], pack[4] = maths.exp(x), maths.exp_saturating(x), maths.log(x)
         pack[5], pack[6] = maths.sincos(x)
         pack[7], pack[8] = maths.arctan2(y, x), maths.power(x, y)
-        pack[9] = double(maths.log_single(single(x)))
+        pack[9] = double(maths.minus_twice_log(single(x)))
         sine, cosine = maths.sincos_single(single(x))
         pack[10], pack[11] = double(sine), double(cosine)
 
@@ -75,7 +75,7 @@ def test_power():
 
 def test_single_precision_functions():
     x = every_size(-37, 38).astype("f4").astype(float)
-    np.testing.assert_allclose(kernel("log32", x), np.log(x), rtol=4e-7)
-    x = every_size(-10, 6.5, signed=True).astype("f4").astype(float)
-    np.testing.assert_allclose(kernel("sin32", x), np.sin(np.pi * x), atol=3e-7, rtol=0)
-    np.testing.assert_allclose(kernel("cos32", x), np.cos(np.pi * x), atol=3e-7, rtol=0)
+    np.testing.assert_allclose(kernel("log32", x), -2 * np.log(x), rtol=4e-7)
+    x = RNG.uniform(-np.pi / 2, np.pi / 2, 50_000).astype("f4").astype(float)
+    np.testing.assert_allclose(kernel("sin32", x), np.sin(x), atol=3e-7, rtol=0)
+    np.testing.assert_allclose(kernel("cos32", x), np.cos(x), atol=3e-7, rtol=0)

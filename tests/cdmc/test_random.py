@@ -8,7 +8,8 @@ from cdmc.kernel import random
 from cdmc.runs.plan import Run
 from cdmc.runs.settings import Settings
 from cdmc.runs.state import random_numbers
-from cdmc.vector.lanes import LANES, double, pack_at, spread, total
+from cdmc.vector.lanes import LANES, double, pack_at, spread
+from cdmc.vector.reductions import total
 from cdmc.vector.words import counting_from
 
 
