@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 from scipy import signal
 
@@ -21,6 +22,11 @@ from workflow.store.record import Record
 ROOT = Path(__file__).parents[1]
 TINY = {"m": 2, "alpha": 1.4, "tau": [0.04, 0.02], "walkers": 64, "blocks": 8, "warmup": 2}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+def slow(*cases):
+    """Cases of a test that only CI runs. The others of its kind stay in the README's tests."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def flags_of(spec):

@@ -34,6 +34,7 @@ with jit.on_compile(lambda: print("compiling")):
 """
 
 
+@pytest.mark.slow
 def test_a_full_a_damaged_or_a_shared_cache_costs_only_time(tmp_path):
     def run(*arguments, **more):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | more

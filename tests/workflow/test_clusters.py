@@ -99,6 +99,7 @@ def test_a_missing_sbatch_is_named_before_anything_is_written(cdmc_command, tmp_
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "submit", "cancel", "reply", "start"),
     [
@@ -134,6 +135,7 @@ def test_the_private_parts_of_dask_that_we_use_are_still_there():
     assert job.job_script().split()[-2:] == ["first", "ours"]
 
 
+@pytest.mark.slow
 def test_local_processes_need_no_copy_of_the_custom_file(tmp_path):
     spec = TINY | {"custom": {"potential": lambda x, y, k=0.01: k * x**4}}
     ds = workflow.sweep(spec, tmp_path / "processes", cluster="local", workers=1)
@@ -153,6 +155,7 @@ def test_what_listens(cluster, protocol, ports):
         assert [address.ip for address in listening() - before] == ["127.0.0.1"] * ports
 
 
+@pytest.mark.slow
 def test_a_running_scheduler_by_file_and_by_address(tmp_path, cdmc_command, monkeypatch):
     monkeypatch.setattr("workflow.clusters.pool.FIRST_NOTE_SECONDS", 0.1)
     options = LOOPBACK | {"scheduler_kwargs": {"scheduler_file": str(tmp_path / "s.json")}}

@@ -65,6 +65,7 @@ def test_chunks_of_zeros_that_xarray_leaves_out_are_no_damage(original, store, c
     assert cdmc_command("status", store)[0] == 0
 
 
+@pytest.mark.slow
 def test_plain_xarray_gives_no_other_number_for_any_lost_chunk(original, tmp_path):
     truth = load(original).cdmc.table()
     for name in load(original).variables:

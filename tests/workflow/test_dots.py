@@ -15,7 +15,11 @@ from workflow.spec import load_spec
 SHORT = {"walkers": 64, "blocks": 16, "warmup": 2, "tau": [0.04, 0.02], "pure_time": 0.4}
 
 
-@pytest.mark.parametrize(("state", "field"), [((3, 2, 0.5), 0.3), ((4, 0, 1), 0)], ids=str)
+@pytest.mark.parametrize(
+    ("state", "field"),
+    [((3, 2, 0.5), 0.3), pytest.param((4, 0, 1), 0, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_by_default_a_state_is_just_above_its_exact_energy(state, field, store):
     spec, exact = references.dot_at_lambda_2(*state, field)
     row = workflow.sweep(spec | {"blocks": 60}, store).cdmc.table().iloc[0]
@@ -81,6 +85,7 @@ def test_the_search_keeps_every_ground_state_of_the_table_and_few_others():
         assert 2 <= len(points) <= 4
 
 
+@pytest.mark.slow
 def test_ground_states_in_tesla_and_mev(cdmc_command, tmp_path):
     line = "--system", "slater", "--particles", 3, "--material", "gaas", "--confinement", 3.32
     status, _, notes = cdmc_command(

@@ -153,6 +153,7 @@ def test_ctrl_c_in_one_run_promises_nothing(cdmc_command):
     assert (status, "keeps nothing" in message) == (130, True)
 
 
+@pytest.mark.slow
 def test_too_little_memory_gets_a_message_and_the_dry_run_foresees_it(cdmc_command):
     line = "--system", "dot", "--particles", 3, "--walkers", 1e7, "--tau", 0.01
     foreseen = re.search(

@@ -37,6 +37,7 @@ def start_sweep(spec, store, *more, **options):
     return start_cdmc("sweep", *flags_of(spec), "-o", store, *more, **options)
 
 
+@pytest.mark.slow
 def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
     workflow.sweep(LONG | {"m": 2, "blocks": 20, "replicas": 1}, store)
     rng = random.Random(1)
@@ -103,6 +104,7 @@ def test_a_kill_between_the_two_renames_of_a_swap(store, cdmc_command):
     assert workflow.sweep(TINY, store).equals(done)
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_opens(store, undisturbed):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))

@@ -5,24 +5,26 @@ import pytest
 
 import workflow
 from tests import grid, references
-from tests.helpers import overlap, propagated, raised_flags
+from tests.helpers import overlap, propagated, raised_flags, slow
 from tests.references import CUSTOM, DOT, ELECTRON
 
-QUICK = [*(ELECTRON[k] for k in (0, 2, 3, 4, 7, 10)), *(DOT[k] for k in (0, 3, 5, 6, 8)), *CUSTOM]
+QUICK = [*(ELECTRON[k] for k in (0, 2, 3, 4, 7, 10)), DOT[3], *CUSTOM[:2]]
+LONG = slow(*(DOT[k] for k in (0, 5, 6, 8)), *CUSTOM[2:])
+TRAPS = [name for name, trap in references.TRAPS.items() if trap.flag]
 
 
 def extrapolated(spec, store):
     return workflow.sweep(spec, store).cdmc.extrapolate().squeeze()
 
 
-@pytest.mark.parametrize("reference", QUICK, ids=references.label)
+@pytest.mark.parametrize("reference", QUICK + LONG, ids=references.label)
 def test_reference_energy(reference, store):
     point = extrapolated(reference.spec | {"blocks": 700}, store)
     assert abs(point.energy - reference.energy) < 3 * point.error
     assert point.error < 0.002 * reference.spec.get("particles", 1)
 
 
-@pytest.mark.parametrize("name", [name for name, trap in references.TRAPS.items() if trap.flag])
+@pytest.mark.parametrize("name", TRAPS[:2] + slow(*TRAPS[2:]))
 def test_a_trap_is_flagged_and_its_remedy_leads_to_the_right_number(name, tmp_path):
     trap = references.TRAPS[name]
     assert trap.flag in raised_flags(extrapolated(trap.spec | {"blocks": 40}, tmp_path / "a"))
@@ -66,6 +68,7 @@ def test_the_release_follows_the_exact_curve(store):
     assert curve.usable.all()
 
 
+@pytest.mark.slow
 def test_the_release_removes_the_fixed_phase_error_in_an_elliptical_dot(store):
     point = extrapolated(CUSTOM[1].spec | {"release_time": 1.5, "blocks": 600}, store)
     assert (
@@ -74,6 +77,7 @@ def test_the_release_removes_the_fixed_phase_error_in_an_elliptical_dot(store):
     assert np.isnan(point.exact_energy)
 
 
+@pytest.mark.slow
 def test_the_release_of_two_deformed_fermions_falls_to_the_landau_level(store):
     spec = {"system": "dot", "m": 1, "alpha": 2, "release_time": 1.25, "tau": [0.04, 0.02]}
     point = extrapolated(spec | {"blocks": 200, "walkers": 8000, "block_time": 0.5}, store)
@@ -83,6 +87,7 @@ def test_the_release_of_two_deformed_fermions_falls_to_the_landau_level(store):
     assert point.energy > 2.06
 
 
+@pytest.mark.slow
 def test_the_released_wave_function(store):
     spec = {"method": "vmc", "m": 2, "alpha": 2, "release_time": 1, "tau": 0.04, "block_time": 0.4}
     ds = workflow.sweep(spec | {"blocks": 400, "walkers": 10_000, "replicas": 2}, store)

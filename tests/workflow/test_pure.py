@@ -67,6 +67,7 @@ def test_the_density_of_that_electron_bin_by_bin(electron):
     assert (curve.number_density_error / exact)[exact > 0.01].max() < 0.02
 
 
+@pytest.mark.slow
 def test_the_pair_correlation_of_bosons_is_one_and_that_of_fermions_has_its_hole(store):
     ds = workflow.sweep(
         {"system": "dot", "m": [0, 1], "gamma": 0.9, "pure_time": 4, "blocks": 600}, store
@@ -148,6 +149,7 @@ def test_a_bad_lag_is_flagged(spec, flag, store):
     assert flag in raised_flags(workflow.sweep(spec, store).cdmc.observables())
 
 
+@pytest.mark.slow
 def test_selections_growth_and_the_report(tmp_path, store, cdmc_command):
     spec = TINY | {"system": "dot", "coulomb": 1, "pure_time": 0.4, "blocks": 30}
     workflow.sweep(spec | {"blocks": 9}, store)

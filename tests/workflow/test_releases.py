@@ -12,10 +12,11 @@ import xarray as xr
 import workflow
 from cdmc import InputError
 from cdmc.runs import state
-from tests.helpers import load
+from tests.helpers import load, slow
 from workflow.store.schema import FORMAT_VERSION
 
 STORES = Path(__file__).parent / "stores"
+FIRST, *OTHERS = sorted(path.stem for path in STORES.glob("*.zip"))
 
 
 def unpacked(name, store):
@@ -27,7 +28,7 @@ def unpacked(name, store):
     return old, spec | ({"custom": STORES / "format_1_custom.py"} if "custom" in name else {})
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in STORES.glob("*.zip")))
+@pytest.mark.parametrize("name", [FIRST, *slow(*OTHERS)])
 def test_a_released_store_opens_whole_and_goes_on(name, tmp_path, store, cdmc_command, monkeypatch):
     old, spec = unpacked(name, store)
     before = old.cdmc.table()
@@ -73,6 +74,7 @@ def test_another_seed_that_was_added_to_a_format_1_store_is_not_overwritten(stor
         workflow.sweep(spec, store)
 
 
+@pytest.mark.slow
 def test_a_program_written_for_0_1_0(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(STORES / "script_for_0_1_0.py")

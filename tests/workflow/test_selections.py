@@ -131,6 +131,7 @@ def check_chain(whole, names, dims):
 HARMLESS, LOSSY = (sorted(group) for group in operations("", ""))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.sampled_from(3 * HARMLESS + LOSSY), min_size=2, max_size=5, unique=True))
 def test_no_chain_of_operations_changes_a_number_or_loses_a_flag(ds, names):
@@ -138,6 +139,7 @@ def test_no_chain_of_operations_changes_a_number_or_loses_a_flag(ds, names):
         assert {*names} & {*LOSSY}, "nothing that the analysis needs was lost"
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.lists(st.sampled_from(3 * HARMLESS + LOSSY), min_size=1, max_size=3, unique=True))
 def test_nor_does_it_in_format_1(format_1, names):

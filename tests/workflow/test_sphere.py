@@ -8,7 +8,7 @@ import xarray as xr
 
 import workflow
 from tests import plain_sphere, references
-from tests.helpers import assert_same_bits, load, raised_flags
+from tests.helpers import assert_same_bits, load, raised_flags, slow
 from workflow import plots
 
 QUICK = {"system": "sphere", "walkers": 256, "blocks": 70}
@@ -34,7 +34,7 @@ def test_two_electrons_have_their_exact_energies(store):
     "known",
     [
         references.SPHERE[1],
-        *(pytest.param(row, marks=pytest.mark.slow) for row in references.SPHERE[7:9]),
+        *slow(*references.SPHERE[7:9]),
     ],
     ids=lambda row: str(row[:3]),
 )
@@ -103,6 +103,7 @@ def test_sizes_that_do_not_fit_are_left_empty_and_the_store_grows(store, cdmc_co
     assert_same_bits(load(store), workflow.sweep(spec | {"segment_seconds": 0.005}, "whole"))
 
 
+@pytest.mark.slow
 def test_the_bulk_value_is_a_line_in_one_over_n_and_the_report_draws_it(
     store, cdmc_command, tmp_path
 ):

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import cdmc
 import workflow
-from tests.helpers import LOOPBACK, TINY, assert_same_bits, load, raised_flags, snapshot
+from tests.helpers import LOOPBACK, TINY, assert_same_bits, load, raised_flags, slow, snapshot
 
 
 def test_a_point_has_the_same_bits_alone_in_a_grid_and_in_many_segments(tmp_path):
@@ -53,8 +53,7 @@ assert abs(ds.density.sum(["x", "y"]) * 0.04 + ds.outside - 1).max() < 1e-6
 @pytest.mark.parametrize(
     "more",
     [
-        {"blocks": 16},
-        {"replicas": 3},
+        *slow({"blocks": 16}, {"replicas": 3}),
         {"m": [0, 2, 13], "tau": [0.04, 0.03, 0.02]},
         {"omega0": [0, 0.5], "walkers": [32, 64], "blocks": 9},
     ],
