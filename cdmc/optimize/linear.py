@@ -71,14 +71,21 @@ class Moments(NamedTuple):
         return overlap, hamiltonian - hamiltonian[0, 0] * overlap
 
 
-def step(moments: Moments, vector: Array, bounded: Array, rate: float, caution: float) -> Array:
-    """The change of the parameters. `caution` is the least diagonal shift, in units of Ω."""
+def step(
+    moments: Moments, vector: Array, bounded: Array, own: Array, rate: float, caution: float
+) -> Array:
+    """The change of the parameters. `caution` is the least diagonal shift, in units of Ω.
+
+    `bounded` marks the factors' bounded coefficients, and `own` those of the determinants.
+    """
     overlap, hamiltonian = moments.matrices()
     # Nearly dependent functions could take huge coefficients that cancel only where walkers are.
     ridge = _RIDGE * moments.variance / rate * bounded
     hamiltonian[1:, 1:] += np.diag(ridge)
     hamiltonian[0, 1:] += ridge * vector
     hamiltonian[1:, 0] += ridge * vector
+    # The shift below hardly damps a mix of determinants that is small wherever the walkers are.
+    hamiltonian[1:, 1:] += np.diag(rate * caution * own)
 
     # An orthonormal basis of what the sample can tell apart.
     spread = np.sqrt(np.maximum(np.diag(overlap)[1:], 0))

@@ -168,7 +168,7 @@ class Optimization:
         if not progress.finished:
             vector = vectors[progress.best]
             vectors[now + 1] = vector + linear.step(
-                moments, vector, self.start.bounded, rate, progress.caution
+                moments, vector, self.start.bounded, self.start.own, rate, progress.caution
             )
 
 

@@ -20,6 +20,8 @@ class Tuned(System):
         self.bounded = np.concatenate(
             [np.zeros(len(head), bool), *(f.bounded for f in start.factors())]
         )
+        self.own = np.zeros(len(self.bounded), bool)
+        self.own[len(names) : len(head)] = True
         if vector is None:
             vector = np.concatenate([head, np.zeros(len(self.bounded) - len(head))])
         self.vector = np.array(vector[: len(self.bounded)])

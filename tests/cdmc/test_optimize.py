@@ -61,6 +61,14 @@ def test_two_electrons_reach_a_spread_of_two_millihartree():
     assert abs(result.mean.real - 6) < 3 * result.error
 
 
+@pytest.mark.slow
+def test_nearly_dependent_determinants_do_not_spoil_the_tuning():
+    # It starts at 0.003. Undamped, these 32 coefficients run wild and nothing is gained.
+    dot = cdmc.Slater(particles=3, momentum=0, spin=1.5, omega0=0.28)
+    found = outcome(Optimization(Tuned(dot, []), seed=1).advance(None))
+    assert found["optimization_variance"][int(found["optimization_chosen"])] < 1e-4
+
+
 def test_a_deformed_vortex_is_driven_back_to_the_exact_phase():
     result = cdmc.run(Custom(Electron(m=2), log_trial=oval), optimize=["stretch"], blocks=12)
     assert result.trial_parameters[0] == pytest.approx(1, abs=1e-6)
