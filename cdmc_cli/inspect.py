@@ -63,6 +63,8 @@ def analyze(arguments: Namespace) -> bool:
         export.as_json if arguments.json else export.as_csv if arguments.csv else terminal.as_table
     )
     options = {key: getattr(arguments, key) for key in ("estimator", "units", "fit", "warmup")}
+    if arguments.view in ("gap", "bulk") and arguments.units != "natural":
+        print(f"--units is not used: --{arguments.view} is always in e²/εℓ.", file=sys.stderr)
     return print_results(arguments.store, form, VIEWS.get(arguments.view, summarise), **options)
 
 

@@ -40,7 +40,16 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if argv and argv[0] in _TAKES_SPEC:
         flags, rest = _split_spec_flags(argv)
     parser = _build(keys_for=rest[0] if {"-h", "--help"} & {*rest} else "")
-    return parser.parse_args(rest or ["--help"], argparse.Namespace(flags=flags, argv=argv))
+    known = argparse.Namespace(flags=flags, argv=argv)
+    arguments, others = parser.parse_known_args(rest or ["--help"], known)
+    if others and "store" in arguments and os.path.isdir(others[0]):
+        raise InputError(
+            f"`cdmc {argv[0]}` takes one store. Join several with xarray.concat, as "
+            "docs/sweeps.md shows, and give it the result."
+        )
+    if others:
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    return arguments
 
 
 def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:

@@ -46,16 +46,18 @@ def shrunk(source, flags=None, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # on importing netCDF4
 @pytest.mark.parametrize("chapter", CHAPTERS)
 def test_every_command_and_snippet_runs(chapter, cdmc_command, monkeypatch):
     for module in ("cdmc_cli.compute", "workflow.driver.sweep"):
         monkeypatch.setattr(import_module(module), "load_spec", shrunk)
     for page in CHAPTERS[chapter]:
+        names = {}
         for step in steps_of(ROOT / "docs" / f"{page}.md"):
             if step["file"]:
                 Path(step["file"]).write_text(step["code"], "utf-8")
             elif step["code"]:
-                exec(step["code"], {})
+                exec(step["code"], names)
                 assert all(
                     map(Path.exists, map(Path, re.findall(r'savefig\("(.*?)"', step["code"])))
                 )

@@ -20,7 +20,7 @@ def say(message: str) -> None:
 
 
 def announcing_compilation() -> AbstractContextManager[None]:
-    return on_compile(lambda: say("Compiling the kernel: a few seconds, and kept for later runs."))
+    return on_compile(lambda: say("Compiling the kernel: up to half a minute, and only once."))
 
 
 class Progress:

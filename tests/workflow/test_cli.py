@@ -97,6 +97,8 @@ def test_failed_runs_give_exit_status_one(cdmc_command):
         ("run --m 1,2", "cdmc sweep"),
         ("status /", "cannot be a store"),
         ("analyze new", "no store at"),
+        ("analyze old old", "takes one store. Join several"),
+        ("analyze saved.nc", "auto_complex=True"),
         ("analyze old --units joule", "hartree"),
         ("report old -o broken.py", "something else"),
     ],
@@ -104,6 +106,7 @@ def test_failed_runs_give_exit_status_one(cdmc_command):
 def test_bad_input_gets_one_message_and_changes_nothing(arguments, words, cdmc_command, tmp_path):
     (tmp_path / "broken.py").write_text("def potential(x, y):\n    return x * z")
     (tmp_path / "misspelt.py").write_text("def potentail(x, y):\n    return x")
+    (tmp_path / "saved.nc").touch()
     if "old" in arguments:
         workflow.sweep(TINY, "old")
     before = snapshot(tmp_path)

@@ -99,6 +99,8 @@ def test_ground_states_in_tesla_and_mev(cdmc_command, tmp_path):
     assert "close_call" in close["flags"]
     assert [clear["energy"], close["energy"]] == pytest.approx([26.466, 34.404], abs=0.03)
 
+    plain = " ".join(cdmc_command("analyze", "s", "--units", "meV")[1].split())
+    assert ("E has no Zeeman term" in plain, "Bohr radii" in plain) == (True, True)
     ds = load("s")
     row = ds.sel(tesla=6, momentum=6, spin=1.5, drop=True).cdmc.table(units="meV").iloc[0]
     assert (row.field, row.units) == (pytest.approx(6 * 0.14572, 1e-4), "meV")

@@ -194,6 +194,23 @@ def test_a_colleagues_runs_count_once_each(tmp_path):
     xr.testing.assert_allclose(both.cdmc.energy().energy, halves)
 
 
+@pytest.mark.filterwarnings("ignore")  # xarray's, on writing NaN to the stores' whole numbers
+def test_a_join_of_partly_other_points_can_be_saved(cdmc_command):
+    specs = {"mine": {"m": [1, 2]}, "theirs": {"m": [2, 3], "seed": 2, "blocks": 11}}
+    for name, more in specs.items():
+        workflow.sweep(TINY | more, name)
+    both = xr.concat(map(xr.open_zarr, specs), "replica", data_vars="all", join="outer")
+    table = both.cdmc.table()
+    assert table.runs.tolist() == [2, 4, 2]
+    both.compute().drop_encoding().to_zarr("both", zarr_format=2)
+    assert cdmc_command("analyze", "both", "--csv")[1] == table.to_csv(index=False)
+    for saved in both, both.compute().drop_encoding():
+        saved.to_netcdf("both.nc", engine="netcdf4", auto_complex=True)
+        assert xr.load_dataset("both.nc", auto_complex=True).cdmc.table().equals(table)
+    with pytest.raises(InputError, match="auto_complex=True"):
+        xr.load_dataset("both.nc").cdmc.table()
+
+
 def test_methods_side_by_side_keep_their_own_fits(tmp_path, format_1):
     parts = [workflow.sweep(TINY | {"method": m}, tmp_path / m) for m in ("vmc", "cdmc")]
     table = joined(parts, "walk").cdmc.table()

@@ -55,6 +55,7 @@ def test_the_charge_gap_and_a_quasiholes_density(store, cdmc_command):
     assert abs(found["charge_gap"] - gap) < 3 * np.hypot(found["charge_gap_error"], error) < 0.003
     assert (found["particles"], found["coulomb"], found["flags"]) == (6, 10, [])
     assert 0.5 * gap < found["exciton_gap"] < gap
+    assert "--units is not used" in cdmc_command("analyze", store, "--gap", "--units", "meV")[2]
 
     curves = ds.sel(quasiparticles=0).cdmc.density().squeeze()
     even, holed = (curves.sel(quasiholes=k).dropna("r", subset=["number_density"]) for k in (0, 1))

@@ -17,6 +17,11 @@ def require(ds: xr.Dataset, name: str) -> xr.Variable:
             f"The analysis needs `{name}`, which this Dataset lacks. Pass what xarray.open_zarr "
             "gives for a sweep's store, or a selection that keeps its variables."
         )
+    if ds[name].dtype.names:
+        raise InputError(
+            f"`{name}` holds pairs in place of complex numbers. Open a netCDF file with "
+            "auto_complex=True."
+        )
     for dim in VARIABLES[name].dims:
         if dim not in ds[name].dims or dim not in ds.coords:
             raise InputError(
@@ -27,11 +32,13 @@ def require(ds: xr.Dataset, name: str) -> xr.Variable:
 
 
 def is_set(values: Array) -> Array:
-    """Where a mask has left a value. Text that is masked may have become a number."""
+    """Where a mask has left a value. Masked text may have become a number, or in a file "nan"."""
     if values.dtype.kind == "O":
         is_text = np.frompyfunc(lambda text: isinstance(text, bytes | str) and bool(text), 1, 1)
         return np.asarray(is_text(values), bool)
-    return values != values.dtype.type() if values.dtype.kind in "SUT" else ~np.isnan(values)
+    if values.dtype.kind in "SUT":
+        return (values != values.dtype.type()) & (values != values.dtype.type("nan"))
+    return ~np.isnan(values)
 
 
 def load(ds: xr.Dataset, name: str) -> xr.Variable:

@@ -131,8 +131,10 @@ class Selection:
             np.nan_to_num(self.read(name)).astype(int)
             for name in ("status", "blocks_done", "blocks_wanted")
         )
+        texts = self.read("run")
         try:
-            self.records: Array = np.asarray(np.frompyfunc(record.parse, 1, 1)(self.read("run")))
+            self.records: Array = np.full(self.shape, None)
+            np.frompyfunc(record.parse, 1, 1)(texts, out=self.records, where=is_set(texts))
         except ValueError as error:
             if isinstance(error, InputError):
                 raise

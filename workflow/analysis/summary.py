@@ -11,9 +11,14 @@ import xarray as xr
 from workflow.analysis.flags import FAINT_STATE, FLAGS
 from workflow.analysis.results import analyse, at_zero, observed, per_particle
 from workflow.analysis.units import Units, in_units
+from workflow.store.record import Record
 
 Row = dict[str, Any]
 
+_NO_ZEEMAN = (
+    "E has no Zeeman term. `cdmc analyze` with `--ground-state --units meV` adds it, and names the "
+    "lowest state."
+)
 _RESULTS = [
     "energy",
     "error",
@@ -123,10 +128,15 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         bounds=bounds,
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         observables=[*observed(points)][::2],
-        remarks=[*dict.fromkeys(r for p in selection.points if p for r in p.facts.remarks)],
+        remarks=[*dict.fromkeys(r for point in selection.points if point for r in _remarks(point))],
         units=scale.words,
         remedies=remedies,
     )
+
+
+def _remarks(point: Record) -> list[str]:
+    with_zeeman = point.material and point.facts.states
+    return [*point.facts.remarks, *[_NO_ZEEMAN] * bool(with_zeeman)]
 
 
 def _is_label(result: xr.Dataset, name: str) -> bool:

@@ -51,7 +51,8 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
                 )
     top.errorbar(across, lowest, winners.error.values.ravel(), fmt="o-", color="0.2", markersize=4)
     top.plot(across, np.where(flagged, lowest, np.nan), "rx", markersize=9)
-    _draw_rivals(bottom, curves, np.diff(np.sort(across)).min())
+    # With few fields, a shift by their spacing would look like another field.
+    _draw_rivals(bottom, curves, min(np.diff(np.sort(across)).min(), np.ptp(across) / 8))
     unit = ds[dims[0]].attrs.get("units", "1") if dims[0] in ds.coords else "1"
     top.margins(x=0.07, y=0.15)
     top.set(ylabel=scales.energy_label)

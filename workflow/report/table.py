@@ -137,6 +137,8 @@ def notes(summary: Summary) -> list[str]:
         lines.append("A released energy is an upper bound at its time t, and falls as t grows.")
     if summary.observables:
         lines.append("The parts of the energy are pure estimates in the fixed-phase state.")
+    if "radius_squared" in summary.observables and first["units"] == "meV":
+        lines.append("⟨r²⟩ stays in effective Bohr radii squared.")
     if summary.untuned:
         lines.append(
             f"At {summary.untuned} points optimize found nothing better, or diverged, and kept the "

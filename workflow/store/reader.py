@@ -26,6 +26,11 @@ def attributes(store: Path) -> dict[str, Any]:
         raise InputError(
             f"There is no store at {store}. Check the path, or run `cdmc sweep` first."
         )
+    if store.is_file() and store.suffix.lower() in (".nc", ".nc4"):
+        raise InputError(
+            f"{store} is a file, and the commands take Zarr stores. Analyse netCDF in Python: "
+            "xarray.open_dataset(path, auto_complex=True).cdmc.table()"
+        )
     try:
         metadata = json.loads((store / ".zmetadata").read_bytes())["metadata"]
         found = metadata[".zattrs"]
