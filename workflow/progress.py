@@ -20,7 +20,7 @@ def say(message: str) -> None:
 
 
 def announcing_compilation() -> AbstractContextManager[None]:
-    return on_compile(lambda: say("Compiling the kernel: up to half a minute, and only once."))
+    return on_compile(lambda: say("Compiling the kernel: up to half a minute, then it is kept."))
 
 
 class Progress:
