@@ -17,8 +17,8 @@ CALL_SIGMAS = 3.0
 REMEDIES = {
     "close_call": "Another state may be lower, within the errors and its likely fixed-phase error. "
     "Raise shells, or use release_time on both.",
-    "search_edge": "The winner is at the edge of the states that were compared. List more values "
-    "of momentum and spin, or leave both out.",
+    "search_edge": "The winner is at the edge of the states that were compared. List values of "
+    "momentum and spin on both sides of it.",
 }
 _SPOILING = ("failed_runs", "unfinished")  # in any state, not only in the winner
 
