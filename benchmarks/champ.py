@@ -2,7 +2,8 @@
 
 CHAMP's figures (QMC-Cornell/CHAMP of October 2020, -O3 -march=native, one Zen 3 core) are for one
 determinant with its own optimised Jastrow factor, and are good to about 30%. They are scaled to
-this machine by the plain NumPy walk. Both sides use the same τ, and leave out the optimisation.
+this machine by the plain NumPy walk's best time in the whole run, which favours CHAMP. Both sides
+use the same τ, and leave out the optimisation.
 """
 
 import sys
@@ -49,31 +50,37 @@ def numpy_here():
     return fastest(walk, rounds=4)["NumPy"]
 
 
-def measure(name, case):
+def measure(case):
+    """Error² × seconds, and a line about the run."""
     common = {"time_unit": "omega", "tau": case.step, "walkers": WALKERS, "pure_time": 0}
     vector = cdmc.run(case.system, optimize=True, blocks=1, warmup=0, **common).trial_parameters
-    tuned, baseline = Tuned(case.system, [], vector), numpy_here()
+    tuned = Tuned(case.system, [], vector)
     start = time.process_time()
     result = cdmc.run(tuned, optimize=False, blocks=case.blocks, **common)
     seconds = time.process_time() - start
-    baseline = min(baseline, numpy_here())
 
     energies, weights = result.energy.real[None, WARMUP:] / 2, result.weight[None, WARMUP:]
     count = np.array([energies.size])
     mean, residuals = statistics.weighted_mean(energies, weights, count)
     error = statistics.standard_error(residuals, count).error[0]
     steps = WALKERS * case.blocks * round(1 / case.step)
-    ahead = case.champ * baseline / NUMPY_THERE / (error**2 * seconds)
-    report(
-        f"{name}: E = {statistics.with_error(mean[0], error)}, {1e6 * seconds / steps:.3f} µs a "
-        f"walker-step, σ(E_L) = {np.sqrt(result.variance[WARMUP:].mean()) / 2:.2g}, error² × "
-        f"seconds {error**2 * seconds:.1e}; NumPy {baseline:.0f} ns; {ahead:.0f} times CHAMP",
-        ahead >= 20,
+    return error**2 * seconds, (
+        f"E = {statistics.with_error(mean[0], error)}, {1e6 * seconds / steps:.3f} µs a "
+        f"walker-step, σ(E_L) = {np.sqrt(result.variance[WARMUP:].mean()) / 2:.2g}"
     )
 
 
+def main(names):
+    baseline, found = numpy_here(), {}
+    for name in names:
+        found[name] = measure(CASES[name])
+        baseline = min(baseline, numpy_here())
+    print(f"NumPy takes {baseline:.0f} ns a walker-step")
+    for name, (cost, text) in found.items():
+        ahead = CASES[name].champ * baseline / NUMPY_THERE / cost
+        report(f"{name}: {text}, error² × seconds {cost:.1e}; {ahead:.0f} times CHAMP", ahead >= 20)
+
+
 if __name__ == "__main__":
-    for name, case in CASES.items():
-        if name in sys.argv or not sys.argv[1:]:
-            measure(name, case)
+    main(sys.argv[1:] or CASES)
     finish()
