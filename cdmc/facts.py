@@ -36,6 +36,7 @@ class Facts:
     exact_energy: float | None = None  # of the undeformed state, where it has a closed form
     slowest_time: float = 0.0  # of a mode that matters, but that a short series may not show
     release_needs: float = 0.0  # the time that a release takes to reach a faint, lower state
+    bend: float = 1.0  # of E(τ), over what the walk's noise and rejections give in the plane
     vanishes: bool = True  # may the trial function have zeros?
     scales_known: bool = True  # if not, the analysis goes by the measured size too
     off_centre: float = 0.0  # how far from the origin the density is centred

@@ -104,7 +104,7 @@ def ar1(rng, rho, *shape):
     return signal.lfilter([1], [1, -rho], noise)
 
 
-def synthetic(energy, taus=(0.01, 0.02, 0.04), walkers=None, **variables):
+def synthetic(energy, taus=(0.01, 0.02, 0.04), walkers=None, facts=None, **variables):
     """A Dataset from block energies of shape (point, tau, replica, block)."""
     dims = ("walkers" if walkers else "point", "tau", "replica", "block")
     points, _, replicas, blocks = energy.shape
@@ -113,7 +113,8 @@ def synthetic(energy, taus=(0.01, 0.02, 0.04), walkers=None, **variables):
     blockwise |= variables
     blockwise["energy_half_window"] = blockwise["energy_fixed_phase"]
     blockwise["weight_half_window"] = blockwise["weight"]
-    facts, settings = Facts(particles=1, rate=1.0, exact_phase=True), asdict(Settings(warmup=0))
+    facts = facts or Facts(particles=1, rate=1.0, exact_phase=True)
+    settings = asdict(Settings(warmup=0))
     records = [
         Record("made up", {"point": 0 if walkers else k}, "", settings | {"walkers": size}, facts)
         for k, size in enumerate(walkers or [1000] * points)

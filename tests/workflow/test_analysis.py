@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import cdmc
 import workflow  # noqa: F401
 from tests.helpers import ar1, raised_flags, synthetic
 
@@ -60,6 +61,16 @@ def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
     scores = abs(points.energy / points.error).values[points.fit == "quadratic"]
     assert 5 < len(scores) < 25
     assert np.median(scores) < 1.2  # 3 with the quadratic's own error
+
+
+def test_the_spheres_stronger_bend_is_within_the_error(rng):
+    # Six electrons' measured rejections and bend. More noise stands in for a longer run.
+    noise, rejection = 1.7, np.array([0.0058, 0.0159, 0.0428])[:, None, None]
+    curve = 0.08 * TAUS - 2.8 * noise / np.sqrt(6) * rejection
+    energy = curve + np.sqrt(2 * noise / 1000) * ar1(rng, 0, 100, 3, 1, 200)
+    ds = synthetic(energy, facts=cdmc.Sphere(kappa=10).facts, acceptance=1 - rejection)
+    points = ds.cdmc.extrapolate()
+    assert abs((points.energy / points.error).mean()) < 0.7  # 1.8 with the plane's bend
 
 
 def test_one_tau_gives_no_extrapolation(rng):

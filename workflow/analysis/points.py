@@ -68,6 +68,7 @@ class Points:
     def bend(self) -> Bend:
         tau = self.selection.tau * (self.time_unit * self.selection.fact("rate"))[:, None]
         shared = self.noise / np.sqrt(self.selection.fact("particles"))
+        shared *= self.selection.fact("bend")
         return Bend.of(tau, self.rejection, shared[:, None])
 
     @cached_property

@@ -20,6 +20,7 @@ from cdmc.systems.sphere.geometry import Globe
 
 FILLINGS = (Fraction(1), *(Fraction(n, 2 * p * n + 1) for p in (1, 2, 3) for n in (1, 2, 3)))
 MOST_IN_A_DETERMINANT = 64
+_BEND = 2.0  # measured at κ from 10 to 20; at small κ there is too little noise for it to matter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +117,7 @@ class Sphere(Builtin):
             # Two electrons have a phase that follows from their angular momentum.
             exact_phase=kappa == 0 or (n == 2 and not self.quasiparticles),
             exact_energy=None if kappa else float(n),
+            bend=_BEND,
             curvature=1 / self.radius**2,
             per_particle=quoted,
             excitations=["quasiholes", "quasiparticles"],
