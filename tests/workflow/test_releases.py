@@ -36,6 +36,8 @@ def test_a_released_store_opens_whole_and_goes_on(name, tmp_path, store, cdmc_co
     assert cdmc_command("report", store, "-o", "r.html", "--points", 1)[0] == 0
     assert load(store).identical(old)
 
+    if spec["run"].get("optimize"):  # a tuning differs between processors, so keep the store's
+        shutil.copytree(store, tmp_path / "fresh", ignore=shutil.ignore_patterns("journal.*"))
     fresh = workflow.sweep(spec, tmp_path / "fresh")
     if "killed" not in name:  # every run goes on from its checkpoint
         monkeypatch.setattr("workflow.driver.tasks.load_kernel", lambda run: None)
@@ -75,7 +77,10 @@ def test_another_seed_that_was_added_to_a_format_1_store_is_not_overwritten(stor
 
 
 @pytest.mark.slow
-def test_a_program_written_for_0_1_0(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("release", "last_output", "files"), [("0_1_0", "figures/*.png", 6), ("0_2_0", "gaas.html", 1)]
+)
+def test_a_program_written_for_a_release(release, last_output, files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(STORES / "script_for_0_1_0.py")
-    assert len(list(tmp_path.glob("figures/*.png"))) == 6
+    runpy.run_path(STORES / f"script_for_{release}.py")
+    assert len(list(tmp_path.glob(last_output))) == files
