@@ -1,4 +1,4 @@
-"""Text files and names as people really save and type them."""
+"""Text files and names as people really save, type and read them."""
 
 import codecs
 import unicodedata
@@ -47,6 +47,10 @@ def plain_punctuation(text: str) -> str:
 def refuse_unreadable(value: object, where: str) -> None:
     if UNREADABLE in str(value):
         raise InputError(f"{where} has characters in an unknown encoding. Save the file as UTF-8.")
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'s' * int(number != 1)}"
 
 
 def plain_key(key: object) -> str:

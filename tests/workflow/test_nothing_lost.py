@@ -82,7 +82,7 @@ def test_a_suspended_sweep_goes_on(store, undisturbed):
 def test_a_kill_costs_at_most_a_segment(store, cdmc_command):
     def saved_blocks():
         found = re.search(
-            r"Under way: 1 runs, with ([\d,]+) blocks", cdmc_command("status", store)[1]
+            r"Under way: 1 run, with ([\d,]+) block", cdmc_command("status", store)[1]
         )
         return found and int(found[1].replace(",", ""))
 

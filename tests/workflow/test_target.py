@@ -34,7 +34,7 @@ def test_every_point_reaches_the_target_the_same_way_after_a_stop(tmp_path, monk
 def test_a_spent_budget_is_reported(store, capsys):
     ds = workflow.sweep(SPEC | {"gamma": 0.8, "target_error": 1e-5, "budget": 1e7}, store)
     assert 0.99e7 < (128 * ds.blocks_done / ds.tau).sum() <= 1e7
-    assert "0 of 1 points reached" in capsys.readouterr().err
+    assert "0 of 1 point reached" in capsys.readouterr().err
 
 
 def test_work_goes_to_the_ends_of_a_line():

@@ -24,6 +24,7 @@ from workflow.store import reader
 from workflow.store.admission import note_on_defaults
 from workflow.store.schema import FAILED
 from workflow.store.writer import Writer, open_writer
+from workflow.text import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -76,8 +77,8 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
     say(session.summary())
     if writer.interrupted:
         say(
-            f"{len(writer.interrupted)} runs could not be extended: `cdmc status` says why. "
-            "Run the sweep again."
+            f"{counted(len(writer.interrupted), 'run')} could not be extended: "
+            "`cdmc status` says why. Run the sweep again."
         )
     if failed:
         say(f"{failed} failed: `cdmc status` says why, and --retry-failed tries them again.")
