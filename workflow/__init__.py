@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import workflow.analysis.accessor  # noqa: F401
+from workflow.analysis.join import join
 
 if TYPE_CHECKING:
     from workflow.driver.sweep import sweep
 
-__all__ = ["sweep"]
+__all__ = ["join", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,81 @@
+"""A colleague's store joined to one's own."""
+
+import shutil
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import workflow
+from cdmc import InputError
+from tests.helpers import ROOT, TINY
+
+KEYS = ["m", "omega0", "walkers"]
+pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # on importing netCDF4
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("join")
+    specs = {
+        "mine": {"m": [1, 2]},
+        "swept": {"m": [2, 3], "omega0": [0, 0.3], "seed": 2, "blocks": 11},
+        "elsewhere": {"omega0": 0.7, "walkers": 32, "tau": [0.02, 0.01], "release_time": 0.5},
+        "vmc": {"method": "vmc"},
+    }
+    for name, more in specs.items():
+        workflow.sweep(TINY | more, folder / name)
+    return {name: xr.open_zarr(folder / name) for name in specs}
+
+
+def rows(ds):
+    return ds.cdmc.table().set_index(KEYS)[["energy", "error", "runs", "flags"]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_shared_points_pool_and_others_keep_their_numbers(stores, order):
+    parts = [stores[name] for name in ("mine", "swept", "elsewhere")][::order]
+    table, alone = rows(workflow.join(*parts)), pd.concat(map(rows, parts))
+    shared = (2, 0.0, 64)
+    assert table.runs[shared] == 4
+    assert table.index.is_monotonic_increasing
+    pd.testing.assert_frame_equal(table.drop(shared), alone.sort_index().drop(shared))
+
+    point = {"m": 2, "omega0": 0, "walkers": 64, "tau": [0.02, 0.04]}
+    pooled = workflow.join(*parts).sel(point).cdmc.energy().energy
+    mine = stores["mine"].sel(m=2).cdmc.energy().energy.values
+    theirs = stores["swept"].sel(m=2, omega0=0).cdmc.energy().energy.values
+    assert pooled.values == pytest.approx((6 * mine + 9 * theirs) / 15)  # blocks after warm-up
+
+
+def test_a_join_is_saved_and_joined_again(stores, cdmc_command):
+    both = workflow.join(stores["mine"], stores["swept"])
+    table = both.cdmc.table()
+    both.to_zarr("both", zarr_format=2)
+    assert cdmc_command("analyze", "both", "--csv")[1] == table.to_csv(index=False)
+    assert "12 runs: 12 done" in cdmc_command("status", "both")[1]
+    status, _, message = cdmc_command("sweep", "-o", "both")
+    assert (status, "can be analysed, but not extended" in message) == (2, True)
+    both.to_netcdf("both.nc", engine="netcdf4", auto_complex=True)
+    for saved in xr.open_zarr("both"), xr.load_dataset("both.nc", auto_complex=True):
+        assert workflow.join(saved, stores["swept"]).cdmc.table().equals(table)
+
+
+def test_selections_join_to_the_whole(stores):
+    whole = stores["mine"]
+    parts = [whole.sel(m=m, tau=tau, replica=0) for m in (1, 2) for tau in (0.04, 0.02)]
+    pd.testing.assert_frame_equal(rows(workflow.join(*parts)), rows(whole))
+
+
+def test_what_cannot_be_joined_is_named(stores):
+    mine = stores["mine"]
+    shutil.unpack_archive(ROOT / "tests/workflow/stores/format-1-electron.zip", "old")
+    for others, words in [
+        (["theirs.zarr"], "takes Datasets"),
+        ([stores["vmc"]], "differ in method"),
+        ([mine.drop_vars("omega0")], "Only some of these Datasets have omega0"),
+        ([mine.cdmc.extrapolate()], "needs `run`"),
+        ([xr.open_zarr("old")], "format 1"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            workflow.join(mine, *others)
