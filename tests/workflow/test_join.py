@@ -21,6 +21,7 @@ def stores(tmp_path_factory):
         "mine": {"m": [1, 2]},
         "swept": {"m": [2, 3], "omega0": [0, 0.3], "seed": 2, "blocks": 11},
         "elsewhere": {"omega0": 0.7, "walkers": 32, "tau": [0.02, 0.01], "release_time": 0.5},
+        "pure": {"m": [2, 3], "pure_time": 1, "seed": 3},
         "vmc": {"method": "vmc"},
     }
     for name, more in specs.items():
@@ -59,6 +60,16 @@ def test_a_join_is_saved_and_joined_again(stores, cdmc_command):
     both.to_netcdf("both.nc", engine="netcdf4", auto_complex=True)
     for saved in xr.open_zarr("both"), xr.load_dataset("both.nc", auto_complex=True):
         assert workflow.join(saved, stores["swept"]).cdmc.table().equals(table)
+
+
+def test_what_only_one_store_measured_is_kept_in_either_order(stores, cdmc_command):
+    parts = [stores[name] for name in ("mine", "pure", "elsewhere")]
+    alone = stores["pure"].cdmc.observables().potential_energy.sel(m=2).item()
+    for both in workflow.join(*parts[::-1]), workflow.join(*parts):
+        found = both.sel(m=2, omega0=0, walkers=64).cdmc.observables().potential_energy.item()
+        assert found == pytest.approx(alone)
+    both.to_zarr("both", zarr_format=2)
+    assert cdmc_command("report", "both", "-o", "both.html", "--points", "2")[0] == 0
 
 
 def test_selections_join_to_the_whole(stores):

@@ -19,7 +19,9 @@ def join(*datasets: xr.Dataset) -> xr.Dataset:
     _check(datasets)
     keys = [name for name in map(str, datasets[0].coords) if name not in {*FURTHER_DIMS, "replica"}]
     swept = [key for key in keys if _varies(key, datasets)]
-    parts = [ds.expand_dims([key for key in swept if not ds[key].dims]) for ds in datasets]
+    parts = [
+        ds.compute().expand_dims([key for key in swept if not ds[key].dims]) for ds in datasets
+    ]
     both = xr.concat(
         parts,
         "replica",
@@ -32,7 +34,7 @@ def join(*datasets: xr.Dataset) -> xr.Dataset:
     grid = [key for key in json.loads(both.attrs.get("axes", "{}")) if key not in RUN_DIMS]
     both = both.transpose(*grid, *RUN_DIMS, ..., missing_dims="ignore")
     # The stores' chunks and types do not fit their join.
-    both = both.assign_coords(replica=np.arange(both.sizes["replica"])).compute().drop_encoding()
+    both = both.assign_coords(replica=np.arange(both.sizes["replica"])).drop_encoding()
     Selection(both)  # refuses runs that must not be pooled
     return both
 

@@ -221,4 +221,5 @@ def _shared_record(runs: Array) -> Record | None:
                 f"Runs that differ in {key} ({first.point[key]} and {other.point.get(key)}) lie "
                 "along `replica` or `tau`, and cannot be pooled. Join them along a new dimension."
             )
-    return distinct[0] if distinct else None
+    # Only a run that took pure estimates names the observables.
+    return max(distinct, key=lambda shared: len(shared.facts.observables), default=None)

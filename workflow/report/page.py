@@ -110,8 +110,10 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int, units: str) -> dict[st
         "release_energy": convergence.release,
         "wave_function": maps.wave_function,
     }
-    draw += [maps.radial_density] * ("density" in ds or "pure_radial_density" not in ds)
-    draw += [function for name, function in optional.items() if name in ds]
+    # In a join, a point may lack what others have.
+    measured = [name for name in optional if name in point and point[name].notnull().any()]
+    draw += [maps.radial_density] * ("density" in measured or "pure_radial_density" not in measured)
+    draw += [optional[name] for name in measured]
     return {
         "title": labels.equations(
             {
