@@ -49,7 +49,7 @@ def refuse_unreadable(value: object, where: str) -> None:
         raise InputError(f"{where} has characters in an unknown encoding. Save the file as UTF-8.")
 
 
-def counted(number: float, noun: str) -> str:
+def how_many(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'s' * int(number != 1)}"
 
 

@@ -78,15 +78,15 @@ def test_selections_join_to_the_whole(stores):
     pd.testing.assert_frame_equal(rows(workflow.join(*parts)), rows(whole))
 
 
-def test_what_cannot_be_joined_is_named(stores):
+def test_what_cannot_be_joined_is_named(stores, tmp_path):
     mine = stores["mine"]
-    shutil.unpack_archive(ROOT / "tests/workflow/stores/format-1-electron.zip", "old")
+    shutil.unpack_archive(ROOT / "tests/workflow/stores/format-1-electron.zip", tmp_path)
     for others, words in [
         (["theirs.zarr"], "takes Datasets"),
         ([stores["vmc"]], "differ in method"),
         ([mine.drop_vars("omega0")], "Only some of these Datasets have omega0"),
         ([mine.cdmc.extrapolate()], "needs `run`"),
-        ([xr.open_zarr("old")], "format 1"),
+        ([xr.open_zarr(tmp_path)], "format 1"),
     ]:
         with pytest.raises(InputError, match=words):
             workflow.join(mine, *others)

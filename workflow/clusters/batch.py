@@ -25,7 +25,7 @@ from workflow.clusters.dialects import Listed
 from workflow.clusters.pool import Pool, own_scheduler
 from workflow.clusters.queue import Unreachable
 from workflow.progress import say
-from workflow.text import counted
+from workflow.text import how_many
 
 _DEFAULT_JOBS = 10
 _RESTART_SECONDS = 30.0  # a worker that crashed is restarted inside its job; wait that long
@@ -235,7 +235,7 @@ class BatchPool(Pool):
             if not self.jobs:
                 raise
             self._next_submit = now + 60  # the same script was accepted before: a limit on jobs
-            jobs_now = counted(len(self.jobs), "job")
+            jobs_now = how_many(len(self.jobs), "job")
             say(f"Going on with {jobs_now}, and trying again in a minute. {error}")
         else:
             self._submitted, self._unanswered, self._next_submit = self._submitted + 1, [], now

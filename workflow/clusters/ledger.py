@@ -13,7 +13,7 @@ from workflow.progress import say
 from workflow.store.paths import beside
 from workflow.store.schema import CHECKPOINTS
 from workflow.store.syncing import replace_file
-from workflow.text import counted
+from workflow.text import how_many
 
 KEYS_PREFIX = ".tls-"
 
@@ -59,7 +59,7 @@ def tidy_up(store: Path) -> None:
         say(f"An earlier sweep may have left {queue.scheduler} jobs named {prefix}…")
         return
     if left:
-        say(f"Cancelled {counted(len(left), 'job')} that an earlier sweep had left.")
+        say(f"Cancelled {how_many(len(left), 'job')} that an earlier sweep had left.")
     forget_workers(store)
 
 

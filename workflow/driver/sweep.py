@@ -24,7 +24,7 @@ from workflow.store import reader
 from workflow.store.admission import note_on_defaults
 from workflow.store.schema import FAILED
 from workflow.store.writer import Writer, open_writer
-from workflow.text import counted
+from workflow.text import how_many
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,7 +77,7 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
     say(session.summary())
     if writer.interrupted:
         say(
-            f"{counted(len(writer.interrupted), 'run')} could not be extended: "
+            f"{how_many(len(writer.interrupted), 'run')} could not be extended: "
             "`cdmc status` says why. Run the sweep again."
         )
     if failed:

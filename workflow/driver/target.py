@@ -21,7 +21,7 @@ from workflow.progress import say
 from workflow.store import reader
 from workflow.store.schema import FAILED
 from workflow.store.writer import Writer
-from workflow.text import counted
+from workflow.text import how_many
 
 _MOST_HALVINGS = 4  # of the spec's shortest time step
 _WORTH_A_STEP = 0.7  # a shorter one is added if it brings the cost down to this share
@@ -35,7 +35,7 @@ def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
 
     spec, points = writer.spec, pursuit.listed.sum()
     say(
-        f"{points - pursuit.missed} of {counted(points, 'point')} reached target_error = "
+        f"{points - pursuit.missed} of {how_many(points, 'point')} reached target_error = "
         f"{spec.target_error:g}, in {np.sum(pursuit.plan * pursuit.cost):.3g} walker-steps."
     )
     if pursuit.missed:

@@ -6,7 +6,7 @@ import xarray as xr
 from workflow.analysis.masks import is_set
 from workflow.analysis.selection import Selection
 from workflow.store.schema import DONE, FAILED
-from workflow.text import counted
+from workflow.text import how_many
 
 _MOST_LISTED = 20
 
@@ -43,9 +43,9 @@ def counts(ds: xr.Dataset) -> dict[str, int]:
 def as_text(ds: xr.Dataset, under_way: dict[str, float]) -> str:
     count, seconds = counts(ds), float(np.nansum(ds.seconds.values))
     states = ", ".join(f"{number} {state}" for state, number in count.items())
-    lines = [f"{counted(sum(count.values()), 'run')}: {states}. Computing time: {seconds:,.1f} s."]
+    lines = [f"{how_many(sum(count.values()), 'run')}: {states}. Computing time: {seconds:,.1f} s."]
     if under_way:
-        runs, blocks = counted(under_way["runs"], "run"), counted(under_way["blocks"], "block")
+        runs, blocks = how_many(under_way["runs"], "run"), how_many(under_way["blocks"], "block")
         lines.append(f"Under way: {runs}, with {blocks} saved in {under_way['seconds']:,.1f} s.")
     if spare := ds.status.size - sum(count.values()):
         lines.append(f"{spare} further cells of the grid were never asked for.")

@@ -8,7 +8,7 @@ from cdmc.statistics import with_error
 from workflow.analysis.derived import Derived
 from workflow.analysis.summary import Listing, Row, Summary
 from workflow.report.labels import briefly, equations
-from workflow.text import counted
+from workflow.text import how_many
 
 CHECKS = ("χ²/dof", "τ fit", "Im E", "exact E")  # in the order in which a narrow table drops them
 _SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
@@ -142,7 +142,7 @@ def notes(summary: Summary) -> list[str]:
         lines.append("⟨r²⟩ stays in effective Bohr radii squared.")
     if summary.untuned:
         lines.append(
-            f"At {counted(summary.untuned, 'point')} optimize found nothing better, or diverged, "
+            f"At {how_many(summary.untuned, 'point')} optimize found nothing better, or diverged, "
             "and kept the starting function."
         )
     if any(record["error"] == 0 for record in records):
@@ -150,7 +150,7 @@ def notes(summary: Summary) -> list[str]:
     if any(r["fit"] == "none" and r["error"] != 0 and r["energy"] is not None for r in records):
         lines.append("Where there is one τ, the fit is 'none' and E is at that τ.")
     if missed := sum(r.get("target_met") is False for r in records):
-        lines.append(f"target_error is not reached at {counted(missed, 'point')}.")
+        lines.append(f"target_error is not reached at {how_many(missed, 'point')}.")
     return lines
 
 

@@ -21,7 +21,7 @@ from cdmc.systems import builtin_systems
 from cdmc.systems.base import Builtin, System
 from workflow.spec.keys import WALK_AXES
 from workflow.store.record import OWN_SETTINGS, Record
-from workflow.text import counted
+from workflow.text import how_many
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
@@ -131,7 +131,7 @@ class Spec:
             )
         if found := self.impossible:
             notes.append(
-                f"{counted(len(found), 'point')} cannot be computed, and will be left empty. "
+                f"{how_many(len(found), 'point')} cannot be computed, and will be left empty. "
                 f"For one: {found[0]}"
             )
         return "\n".join(notes)

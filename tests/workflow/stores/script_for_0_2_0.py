@@ -64,6 +64,7 @@ FLAGS = "unvisited_well short_lag few_ancestors"
 has(ds.cdmc.extrapolate()["flags"].sel(flag=FLAGS.split()), "flag")
 assert plots.optimization(ds).axes
 command("sweep --m 1 --optimise --time-unit omega --pure-time 1 -o unused.zarr --dry-run")
+has(workflow.join(ds, xarray.open_zarr("tuned.zarr")).cdmc.table(), "energy error runs")
 
 # The sphere
 command("init --system sphere -o sphere.toml")
