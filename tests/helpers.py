@@ -2,9 +2,13 @@
 
 import hashlib
 import os
+import shutil
+import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
@@ -68,6 +72,17 @@ def runs_done(store):
         return int((xr.open_zarr(store, chunks=None).status == 1).sum())
     except (OSError, KeyError, ValueError):
         return 0
+
+
+def saved_progress(store):
+    """In blocks, from the journal: it shows a sweep at work seconds before the arrays do."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            copy = shutil.copy(store / "checkpoints/journal.sqlite", folder)
+            with closing(sqlite3.connect(copy)) as journal:
+                return journal.execute("SELECT total(progress) FROM runs").fetchone()[0]
+        except (OSError, sqlite3.Error):
+            return 0
 
 
 def load(store):

@@ -145,10 +145,11 @@ def test_an_argument_that_is_named_like_a_flag_is_pointed_out(cdmc_command, tmp_
 
 def test_ctrl_c_in_one_run_promises_nothing(cdmc_command):
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.alarm(1)
+    signal.setitimer(signal.ITIMER_REAL, 1, 5)  # again, if a finaliser swallows the first
     try:
         status, _, message = cdmc_command("run", "--gamma", 0.9, "--blocks", 10**6)
     finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
     assert (status, "keeps nothing" in message) == (130, True)
 

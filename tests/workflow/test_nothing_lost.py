@@ -6,6 +6,7 @@ import re
 import resource
 import signal
 import time
+from contextlib import contextmanager
 
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
@@ -20,12 +21,17 @@ from tests.helpers import (
     flags_of,
     load,
     runs_done,
+    saved_progress,
+    slow,
     start_cdmc,
     wait_for,
 )
+from workflow.clusters.local import Local
 from workflow.store import paths
 
 LONG = {"m": [1, 2], "alpha": 1.4, "replicas": 4, "blocks": 250, "segment_seconds": 0.05}
+# Minutes of work, so that it is still running when a test gets round to disturbing it.
+ENDLESS = {"gamma": 0.9, "tau": 0.01, "blocks": 10**5, "segment_seconds": 0.05}
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +44,7 @@ def start_sweep(spec, store, *more, **options):
 
 
 @pytest.mark.slow
-def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
+def test_kills_lose_nothing(store, undisturbed, cdmc_command):
     workflow.sweep(LONG | {"m": 2, "blocks": 20, "replicas": 1}, store)
     rng = random.Random(1)
     for moment in (paths.draft(store), store.with_name(f".{store.name}.lock")):
@@ -49,19 +55,6 @@ def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
         finish(process)
         assert cdmc_command("status", store)[0] == 0
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        before, process = runs_done(store), start_sweep(LONG, store, "--workers", 1)
-        wait_for(lambda before=before: runs_done(store) > before)
-        if number == signal.SIGINT:
-            status, _, message = cdmc_command("sweep", *flags_of(LONG), "-o", store)
-            assert (status, "Another sweep is writing" in message) == (2, True)
-            assert "unfinished" in cdmc_command("analyze", store)[1]
-        process.send_signal(number)
-        status, _, message = finish(process)
-        assert status == 128 + number
-        assert "run the same command again" in message
-        assert "Traceback" not in message
-
     assert_same_bits(workflow.sweep(LONG, store), undisturbed)
     assert [path.name for path in store.parent.iterdir()] == [store.name]
 
@@ -70,7 +63,7 @@ def test_kills_and_signals_lose_nothing(store, undisturbed, cdmc_command):
 def test_a_suspended_sweep_goes_on(store, undisturbed):
     # Dask gives a silent worker up after this time, though never within five seconds.
     process = start_sweep(LONG, store, env={"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"})
-    wait_for(lambda: runs_done(store))
+    wait_for(lambda: saved_progress(store))
     process.send_signal(signal.SIGSTOP)
     time.sleep(7)
     assert runs_done(store) < 24
@@ -79,21 +72,67 @@ def test_a_suspended_sweep_goes_on(store, undisturbed):
     assert_same_bits(load(store), undisturbed)
 
 
-def test_a_kill_costs_at_most_a_segment(store, cdmc_command):
+@contextmanager
+def endless_sweep(store):
+    process = start_sweep(ENDLESS, store)
+    try:
+        yield process
+    finally:
+        process.kill()
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, *slow(signal.SIGINT, signal.SIGTERM)])
+def test_a_signal_costs_at_most_a_segment(number, store, cdmc_command):
     def saved_blocks():
         found = re.search(
             r"Under way: 1 run, with ([\d,]+) block", cdmc_command("status", store)[1]
         )
-        return found and int(found[1].replace(",", ""))
+        return int(found[1].replace(",", "")) if found else 0
 
-    spec = {"gamma": 0.9, "tau": 0.01, "blocks": 10**5, "segment_seconds": 0.05}
-    process = start_sweep(spec, store)
-    seen = wait_for(saved_blocks)
-    process.kill()
-    finish(process)
+    with endless_sweep(store) as process:
+        seen = wait_for(lambda: (blocks := saved_blocks()) > 11 and blocks)
+        process.send_signal(number)
+        status, _, message = finish(process)
+    if number != signal.SIGKILL:
+        assert status == 128 + number, message
+        assert "run the same command again" in message
+        assert "Traceback" not in message
+
     # Asked for less, it hands in what the checkpoint holds.
-    assert workflow.sweep(spec | {"blocks": 11}, store).blocks_done >= seen
-    assert load(store).blocks_done > 11
+    kept = workflow.sweep(ENDLESS | {"blocks": 11}, store).blocks_done.item()
+    assert kept >= seen
+    assert [path.name for path in store.parent.iterdir()] == [store.name]
+    further = ENDLESS | {"blocks": kept + 5}
+    resumed = workflow.sweep(further, store).isel(block=slice(kept + 5))
+    assert_same_bits(resumed, workflow.sweep(further, store.with_name("undisturbed")))
+
+
+@pytest.mark.slow
+def test_a_running_sweep_refuses_a_second_writer_and_can_be_analysed(store, cdmc_command):
+    workflow.sweep(ENDLESS | {"blocks": 20}, store)
+    with endless_sweep(store) as process:
+        wait_for(lambda: saved_progress(store) > 20)
+        status, _, message = cdmc_command("sweep", *flags_of(ENDLESS), "-o", store)
+        assert (status, "Another sweep is writing" in message) == (2, True)
+        assert "unfinished" in cdmc_command("analyze", store)[1]
+        process.terminate()
+        assert finish(process)[0] == 143
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_the_cluster_closes_still_stops_the_caller(number, store, monkeypatch):
+    start = Local.start
+
+    @contextmanager
+    def start_then_signal(cluster, path):
+        with start(cluster, path) as pool:
+            yield pool
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(Local, "start", start_then_signal)
+    with pytest.raises(KeyboardInterrupt, match="is saved") as stop:
+        workflow.sweep(TINY, store)
+    assert (stop.value.number, runs_done(store)) == (number, 2)
 
 
 def test_a_kill_between_the_two_renames_of_a_swap(store, cdmc_command):

@@ -8,7 +8,16 @@ import subprocess
 import pytest
 
 import workflow
-from tests.helpers import assert_same_bits, finish, flags_of, load, runs_done, start_cdmc, wait_for
+from tests.helpers import (
+    assert_same_bits,
+    finish,
+    flags_of,
+    load,
+    runs_done,
+    saved_progress,
+    start_cdmc,
+    wait_for,
+)
 
 pytestmark = pytest.mark.skipif(
     "CDMC_PRIVATE_SGE" not in os.environ, reason="no private Grid Engine: use `.ci/sge`"
@@ -27,7 +36,7 @@ def test_a_deleted_job_changes_no_bit(command, tmp_path, store):
     config = {"scheduler": "sge", "workers": 1, "host": "127.0.0.1", "name": name}
     (tmp_path / "c.yaml").write_text(json.dumps(config | {"driver_memory": "500MB"}))
     process = start_cdmc(command, *flags_of(SPEC), "-o", store, "--cluster", "c.yaml", cwd=tmp_path)
-    wait_for(lambda: runs_done(store), timeout=180)
+    wait_for(lambda: saved_progress(store), timeout=180)
     subprocess.run(["qdel", *jobs(name)], check=True)
     assert runs_done(store) < 18
     status, _, message = finish(process, timeout=240)

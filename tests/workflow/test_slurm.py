@@ -17,6 +17,7 @@ from tests.helpers import (
     flags_of,
     load,
     runs_done,
+    saved_progress,
     start_cdmc,
     wait_for,
 )
@@ -77,7 +78,7 @@ def assert_equals_a_local_sweep(spec, folder):
 
 def test_a_sweep_survives_scancel_of_all_its_workers(folder):
     process = start("sweep", folder, SPEC)
-    wait_for(lambda: runs_done(folder / "s.zarr"), timeout=180)
+    wait_for(lambda: saved_progress(folder / "s.zarr"), timeout=180)
     addresses = listening(folder)
     assert len(addresses) >= 3  # the driver, and a worker with its nanny
     assert {address.ip for address in addresses} == {"127.0.0.1"}
@@ -92,7 +93,7 @@ def test_a_submitted_driver_survives_scancel_and_hands_over_before_its_walltime(
     spec = SPEC | {"blocks": 900}
     status, out, message = finish(start("submit", folder, spec, workers=1, driver_walltime="27s"))
     assert (status, out[:13]) == (0, "Submitted job"), message
-    wait_for(lambda: runs_done(folder / "s.zarr"), timeout=180)
+    wait_for(lambda: saved_progress(folder / "s.zarr"), timeout=180)
     settings = folder / "c.yaml"  # the third driver has time to finish
     settings.write_text(settings.read_text().replace("27s", "10m"))
     (first,) = wait_for(lambda: jobs(folder, "cdmc-worker"))

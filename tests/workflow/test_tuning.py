@@ -1,7 +1,6 @@
 """`optimize` in a sweep."""
 
 import shutil
-import sqlite3
 
 import numpy as np
 import pytest
@@ -9,7 +8,16 @@ import xarray as xr
 
 import cdmc
 import workflow
-from tests.helpers import TINY, assert_same_bits, finish, flags_of, load, start_cdmc, wait_for
+from tests.helpers import (
+    TINY,
+    assert_same_bits,
+    finish,
+    flags_of,
+    load,
+    saved_progress,
+    start_cdmc,
+    wait_for,
+)
 from workflow import plots
 
 SPEC = TINY | {"optimize": True}
@@ -46,20 +54,9 @@ def test_kills_during_an_optimisation_change_no_bit(tmp_path, store):
     spec = SPEC | {"system": "dot", "particles": 3, "coulomb": 1, "segment_seconds": 0.02}
     undisturbed, reached = workflow.sweep(spec, tmp_path / "undisturbed"), 0.0
 
-    def progress():
-        try:
-            shutil.copy(store / "checkpoints/journal.sqlite", tmp_path / "copy")
-            return (
-                sqlite3.connect(tmp_path / "copy")
-                .execute("SELECT total(progress) FROM runs")
-                .fetchone()[0]
-            )
-        except (OSError, sqlite3.Error):
-            return 0
-
     for _ in range(2):
         process = start_cdmc("sweep", *flags_of(spec), "-o", store)
-        reached = wait_for(lambda before=reached: (now := progress()) > before and now)
+        reached = wait_for(lambda before=reached: (now := saved_progress(store)) > before and now)
         process.kill()
         finish(process)
         assert np.isnan(load(store).trial_parameters).all()

@@ -74,6 +74,7 @@ def run_sweep(spec: Spec, store: Path, cluster: Cluster, retry_failed: bool = Fa
         if spec.target_error:
             target.pursue(writer, session.reach)
         failed = np.sum(writer.listed() & (writer.grid("status") == FAILED))
+    session.stop_if_asked()  # a signal may have come while the cluster was closing
     say(session.summary())
     if writer.interrupted:
         say(
@@ -119,6 +120,9 @@ class _Session:
                 bar = self.stack.enter_context(progress_bar())
                 self.dispatcher = Dispatcher(self.writer, pool, bar, self.interrupt)
             self.dispatcher.run(pending, noun)
+        self.stop_if_asked()
+
+    def stop_if_asked(self) -> None:
         if self.interrupt.signal:
             raise Stopped(
                 f"Stopped. What had arrived is saved in {self.writer.path}; "
