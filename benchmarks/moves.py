@@ -5,6 +5,7 @@ Sherman–Morrison formula, and has the same trial function.
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,28 +16,21 @@ from cdmc.kernel import random
 from cdmc.kernel.layout import ENERGY, X, Y, packs_at, place_of, row_of, rows_of
 from cdmc.kernel.terms import evaluate_all, link
 from cdmc.optimize.tuned import Tuned
-from cdmc.systems.pair_function import pair_function
-from cdmc.systems.slater import pairs
-from cdmc.systems.slater.determinants import _of, _orbitals
-from cdmc.systems.slater.program import HEAD, LESS_P, LESS_Q, PER_ORBITAL, ROOT_P, ROOT_Q, SCALE
+from cdmc.systems.parts.sums import _derivatives
+from cdmc.vector.algebra import Complex, constant, multiply_add, reciprocal, square
 from cdmc.vector.jit import internal
 from cdmc.vector.lanes import narrow, sqrt, where
 from cdmc.vector.linalg import invert
 from cdmc.vector.maths import exp_saturating
-from cdmc.vector.strips import (
-    STRIPS,
-    Complex,
-    complex_table,
-    constant,
-    multiply_add,
-    real_table,
-    reciprocal,
-    square,
-    strip_at,
-)
+from cdmc.vector.strips import STRIPS, complex_table, real_table, strip_at
 
 N, HALF, WALKERS, RATE, REFERENCE = 20, 10, 256, 2.0, 2 * 155.8822
-TAU, JASTROW = 400, 401  # places among the parameters, after the determinants' own
+
+
+class Sweep(NamedTuple):
+    tau: float
+    orbitals: tuple
+    pairs: tuple
 
 
 class PairsAlone(cdmc.Slater):
@@ -50,24 +44,22 @@ class PairsAlone(cdmc.Slater):
 def one_electron(z, i, places, inverse, h, work, p):
     """At z: the ratio of the determinants, the electron's part of J, and its drift."""
     work[rows_of(0) + X], work[rows_of(0) + Y] = z
-    log = _orbitals(work, 1, p, h)
+    log, ladder = p.orbitals.fill(work, 1, h, h), p.orbitals.ladder
     ratio = by_z = by_conjugate = constant(z, 0.0)
     for o in range(HALF):
-        at, entry = HEAD + PER_ORBITAL * o, inverse[o * HALF + i % HALF]
+        entry = inverse[o * HALF + i % HALF]
         ratio = multiply_add(entry, h[o], ratio)
-        by_z = multiply_add(entry * p[at + ROOT_P], h[int(p[at + LESS_P])], by_z)
-        by_conjugate = multiply_add(entry * p[at + ROOT_Q], h[int(p[at + LESS_Q])], by_conjugate)
-    over = reciprocal(ratio) * p[SCALE]
-    v = (
-        Complex(((by_z + by_conjugate) * over).real, -((by_z - by_conjugate) * over).imag)
-        - z * p[SCALE] ** 2
-    )
+        by_z = multiply_add(entry * ladder.root_p[o], h[ladder.less_p[o]], by_z)
+        by_conjugate = multiply_add(entry * ladder.root_q[o], h[ladder.less_q[o]], by_conjugate)
+    over = reciprocal(ratio) * p.orbitals.scale
+    v = Complex(((by_z + by_conjugate) * over).real, -((by_z - by_conjugate) * over).imag)
+    v -= z * p.orbitals.scale**2
     for j in range(N):
         if j != i:
-            at = JASTROW + pairs.KINDS + pairs._PER_KIND * (i // HALF != j // HALF)
-            u, slope, _, _ = pair_function(square(z - places[j]), p, at)
-            log, v = log + u, multiply_add(slope, z - places[j], v)
-    return ratio, log, v * (4 * p[TAU] / (1.0 + sqrt(1.0 + 2 * p[TAU] * square(v))))
+            function = p.pairs.functions[int(i // HALF != j // HALF)]
+            u, pull, _ = _derivatives(p.pairs.surface, function, z - places[j])
+            log, v = log + u, v + pull
+    return ratio, log, v * (4 * p.tau / (1.0 + sqrt(1.0 + 2 * p.tau * square(v))))
 
 
 def move_each(pack, particles, p):
@@ -81,17 +73,17 @@ def move_each(pack, particles, p):
         for i in range(N):
             for k in range(HALF if i % HALF == 0 else 0):
                 work[rows_of(0) + X], work[rows_of(0) + Y] = places[i + k]
-                _orbitals(work, 1, p, h)
+                p.orbitals.fill(work, 1, h, h)
                 for o in range(HALF):
                     inverse[k * HALF + o] = h[o]
             if i % HALF == 0:
                 invert(inverse, HALF, pivots)
             noise, old = rows_of(N) + 3 * i, places[i]
-            chi = Complex(strip[noise], strip[noise + 1]) * (2 * p[TAU]) ** 0.5
+            chi = Complex(strip[noise], strip[noise + 1]) * (2 * p.tau) ** 0.5
             _, before, drift = one_electron(old, i, places, inverse, h, work, p)
             new = old + drift + chi
             ratio, after, back = one_electron(new, i, places, inverse, h, work, p)
-            green = (square(chi) - square(drift + chi + back)) / (4 * p[TAU])
+            green = (square(chi) - square(drift + chi + back)) / (4 * p.tau)
             chance = square(ratio) * exp_saturating(2.0 * (after - before) + green)
             take = (strip[noise + 2] < chance) & (ratio.real > 0.0)
             places[i] = Complex(where(take, new.real, old.real), where(take, new.imag, old.imag))
@@ -112,9 +104,8 @@ def move_each(pack, particles, p):
 
 def one_at_a_time(system, tau, blocks):
     """Block energies, their weights, the acceptance, and the seconds spent in compiled code."""
-    (_, numbers), (_, jastrow) = system.trial_terms()
-    assert (len(numbers) < TAU, _of.py_func(numbers, 0, 0)) == (True, HALF)
-    sweep = link([(move_each, [*numbers, *[0] * (TAU - len(numbers)), tau, *jastrow])])
+    (_, determinants), (_, pairs) = system.trial_terms()
+    sweep = link([(move_each, Sweep(tau, determinants.orbitals, pairs))])
     trial, rng, steps = link(system.trial_terms()), np.random.default_rng(1), round(1 / RATE / tau)
     packs = packs_at(*1.5 * rng.standard_normal((2, N, WALKERS)))
     packs = np.concatenate([packs, noise := np.zeros((len(packs), 3 * N, packs.shape[2]))], axis=1)

@@ -7,7 +7,8 @@ from cdmc.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from cdmc.custom.system import Custom
-    from cdmc.runs.result import Result, run
+    from cdmc.result import Result, run
+    from cdmc.systems.check import check
     from cdmc.systems.dot import Dot
     from cdmc.systems.electron import Electron
     from cdmc.systems.slater import Slater
@@ -23,6 +24,7 @@ __all__ = [
     "RunError",
     "Slater",
     "Sphere",
+    "check",
     "run",
 ]
 
@@ -33,8 +35,9 @@ _HOMES = {
     "Slater": "systems.slater",
     "Sphere": "systems.sphere",
     "Electron": "systems.electron",
-    "Result": "runs.result",
-    "run": "runs.result",
+    "Result": "result",
+    "check": "systems.check",
+    "run": "result",
 }
 
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from cdmc.errors import InputError
 from cdmc.parameters import Parameter, canonical, suggestion
 
-_HARTREE, _BOHR, _CYCLOTRON = 27211.386, 0.052917721, 0.11576764  # meV, nm, and meV for a tesla
+_HARTREE = 27211.386  # meV
+_BOHR = 0.052917721  # nm
+_CYCLOTRON = 0.11576764  # meV for a tesla
 
 # The keys that may stand for a system's own, and their rules.
 STANDS_FOR = {"tesla": "field", "confinement": "omega0"}

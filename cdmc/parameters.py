@@ -12,7 +12,9 @@ from typing import Any
 
 from cdmc.errors import InputError
 
-LENGTH, ENERGY, TIME = "a_H", "hbar*omega_H/2", "2/omega_H"
+LENGTH = "a_H"
+ENERGY = "hbar*omega_H/2"
+TIME = "2/omega_H"
 THOUSANDS = r"(?<![\d.])[1-9]\d{0,2}(,\d{3})*,000(?![\d.])"
 
 
@@ -40,7 +42,8 @@ class Parameter:
         if self.choices:
             return choose(name, value, self.choices)
         number = to_number(name, value)
-        problem, advice = None, self.advice
+        problem = None
+        advice = self.advice
         if self.fractions:
             nearest = min(self.fractions, key=lambda fraction: abs(fraction - number))
             if abs(nearest - number) < 5e-4:
@@ -54,9 +57,11 @@ class Parameter:
         elif self.above is not None and number <= self.above:
             problem = f"must be greater than {self.above:g}"
         elif number < self.least:
-            problem, advice = f"must be at least {self.least:,.12g}", "Use a larger value."
+            problem = f"must be at least {self.least:,.12g}"
+            advice = "Use a larger value."
         elif number > self.most:
-            problem, advice = f"is over the limit of {self.most:,.12g}", "Use a smaller value."
+            problem = f"is over the limit of {self.most:,.12g}"
+            advice = "Use a smaller value."
         if problem:
             raise InputError(f"{name} = {value} {problem}. {advice}".strip())
         return round(number) if self.whole else float(number)

@@ -39,9 +39,11 @@ def weighted_mean(values: Array, weights: Array, count: Array) -> tuple[Array, A
     """
     used = in_use(count, values.shape[1])
     first = np.where(count > 0, values[:, 0], np.nan)[:, None]
-    excess, weights = np.where(used, values - first, 0), np.where(used, weights, 0)
+    excess = np.where(used, values - first, 0)
+    weights = np.where(used, weights, 0)
     varies = ~(np.abs(excess).max(axis=1, keepdims=True) <= ROUNDING * np.abs(first))
-    excess, weight = np.where(varies, excess, 0), weights.sum(axis=1, keepdims=True)
+    excess = np.where(varies, excess, 0)
+    weight = weights.sum(axis=1, keepdims=True)
     shift = (weights * excess).sum(axis=1, keepdims=True) / weight
     residuals = weights * (excess - shift) * (count[:, None] / weight)
     return (first + shift)[:, 0], np.where(used, residuals, 0)
@@ -60,7 +62,8 @@ def reblock(residuals: Array, count: Array) -> Array:
         spread = np.sum((residuals - mean[:, None]) ** 2, axis=1, where=used)
         errors.append(np.where(count > 1, np.sqrt(spread / (count * (count - 1))), np.nan))
         even = residuals.shape[1] // 2 * 2
-        residuals, count = (residuals[:, 0:even:2] + residuals[:, 1:even:2]) / 2, count // 2
+        residuals = (residuals[:, 0:even:2] + residuals[:, 1:even:2]) / 2
+        count = count // 2
     return np.stack(errors, axis=1)
 
 
@@ -80,7 +83,8 @@ def standard_error(residuals: Array, count: Array) -> Error:
     correlation that is left between neighbouring blocks is restored as if it were exponential.
     """
     errors = reblock(residuals, count)
-    naive, longest = errors[:, 0], np.maximum(count // 4, 1)
+    naive = errors[:, 0]
+    longest = np.maximum(count // 4, 1)
     size = optimal_size(errors, count)
     size = np.where(size > 0, np.minimum(size, longest), longest)
 

@@ -9,7 +9,8 @@ from importlib import import_module
 from cdmc.errors import InputError, RunError, out_of_memory
 from cdmc_cli.parser import parse
 
-RUNS_FAILED, BAD_INPUT = 1, 2
+RUNS_FAILED = 1
+BAD_INPUT = 2
 _STOPPED = {
     "sweep": "Stopped. Run the same command again to go on.",
     "run": "Stopped. `cdmc run` keeps nothing; `cdmc sweep` would save its work.",

@@ -22,7 +22,8 @@ from workflow.text import plain_key
 
 
 def _prepare(arguments: Namespace) -> tuple[Spec, Path, Cluster]:
-    store, source = Path(arguments.output).expanduser().resolve(), arguments.spec
+    store = Path(arguments.output).expanduser().resolve()
+    source = arguments.spec
     only_effort = all(plain_key(key) in EFFORT for key in arguments.flags)
     stored = {}
     if arguments.extend or (

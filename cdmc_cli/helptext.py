@@ -13,6 +13,7 @@ EXAMPLES = {
         "cdmc sweep --system sphere --kappa 0,1,3 -o laughlin.zarr",
     ],
     "run": ["cdmc run --m 4 --alpha 1.4 --tau 0.02"],
+    "check": ["cdmc check sweep.toml", "cdmc check --system dot --custom mine.py"],
     "init": ["cdmc init --system slater -o dot.toml", "cdmc init --cluster slurm"],
     "status": ["cdmc status sweep.zarr"],
     "analyze": [
@@ -83,7 +84,8 @@ def _flag(key: str) -> str:
 def _section(title: str, rules: dict[str, "Parameter"], defaults: dict[str, str]) -> str:
     lines = [wrapped(f"{title}:")]
     for name, rule in rules.items():
-        units, default = rule.units, defaults.get(name, rule.default)
+        units = rule.units
+        default = defaults.get(name, rule.default)
         for plain, pretty in _UNIT_NAMES.items():
             units = units.replace(plain, pretty)
         text = (

@@ -10,8 +10,8 @@ import xarray as xr
 
 from cdmc.errors import InputError
 from cdmc.parameters import Parameter
-from workflow.analysis.derived import VIEWS
-from workflow.analysis.summary import Listing, summarise
+from workflow.analysis.tables.combined import VIEWS
+from workflow.analysis.tables.per_point import Listing, summarise
 from workflow.report import export, terminal
 from workflow.report import status as run_status
 from workflow.store import paths, reader
@@ -43,7 +43,8 @@ def status(arguments: Namespace) -> bool:
         return text, bool(run_status.failures(ds))
 
     store = Path(arguments.store).resolve()
-    line, to_come = "", False
+    line = ""
+    to_come = False
     if paths.beside(store, "queued").exists():
         from workflow.clusters import ledger  # it brings Dask with it
 
@@ -71,7 +72,8 @@ def analyze(arguments: Namespace) -> bool:
 def report(arguments: Namespace) -> bool:
     from workflow.report.page import render  # only this command needs Matplotlib
 
-    output, points = Path(arguments.output), _POINTS.check("points", arguments.points)
+    output = Path(arguments.output)
+    points = _POINTS.check("points", arguments.points)
     if output.exists() and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"{output} holds something else. Give the report a name that ends in .html."

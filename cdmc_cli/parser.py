@@ -20,7 +20,7 @@ _VIEWS = {
     "bulk": "the sphere's energies and gaps at 1/N → 0",
     "ground-state": "a dot's lowest state (L, S) at each field",
 }
-_TAKES_SPEC = ("sweep", "submit", "run")
+_TAKES_SPEC = ("sweep", "submit", "run", "check")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -53,7 +53,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
-    flags, rest, words = {}, [], deque(argv)
+    flags = {}
+    rest = []
+    words = deque(argv)
     while words:
         name, equals, value = (word := words.popleft()).partition("=")
         # With a number after it, --extend is a custom function's argument.
@@ -65,7 +67,8 @@ def _split_spec_flags(argv: list[str]) -> tuple[dict[str, str], list[str]]:
             continue
         # The value may begin with a minus: --m -2,2
         if name in _MAY_STAND_ALONE and not equals and _ends_here(words):
-            equals, value = "=", "true"
+            equals = "="
+            value = "true"
         value = value if equals else words.popleft() if words else "--"
         if value.startswith("--") or value == "-o":
             close = difflib.get_close_matches(name, _SWITCHES, n=1, cutoff=0.75)
@@ -121,7 +124,9 @@ def _build(keys_for: str) -> argparse.ArgumentParser:
                 "spec", nargs="?", metavar="SPEC", help="a TOML file; flags override it"
             )
             if name == keys_for:
-                sub.epilog = f"{helptext.spec_keys(one_run=name == 'run')}\n\n{sub.epilog}"
+                sub.epilog = (
+                    f"{helptext.spec_keys(one_run=name in ('run', 'check'))}\n\n{sub.epilog}"
+                )
         elif module == "inspect":
             sub.add_argument("store", metavar="STORE")
         return sub
@@ -132,6 +137,8 @@ def _build(keys_for: str) -> argparse.ArgumentParser:
 
     run = command("run", "single", "run one point, with no cluster and no store")
     run.add_argument("--json", action="store_true", help="print JSON")
+
+    command("check", "check", "test each point's compiled trial function against its formula")
 
     init = command("init", "write", "write a commented spec, or a cluster file, to edit")
     init.add_argument("path", nargs="?", metavar="FILE", help="the same as -o")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from cdmc.errors import InputError
-from workflow.analysis.summary import summarise
+from workflow.analysis.tables.per_point import summarise
 from workflow.driver.single import one_point
 from workflow.progress import announcing_compilation, say
 from workflow.report import export, terminal

@@ -15,9 +15,11 @@ def init(arguments: Namespace) -> bool:
         from workflow.clusters import config
 
         name = choose("cluster", arguments.cluster, config.SCHEDULERS)
-        text, default = config.template(name), f"{name}.yaml"
+        text = config.template(name)
+        default = f"{name}.yaml"
     else:
-        text, default = template(keys.system_rule().check("system", arguments.system)), "sweep.toml"
+        text = template(keys.system_rule().check("system", arguments.system))
+        default = "sweep.toml"
     path = Path(arguments.output or arguments.path or default)
     if path == Path("-"):
         print(text, end="")
@@ -33,7 +35,8 @@ def init(arguments: Namespace) -> bool:
 def paper(arguments: Namespace) -> bool:
     from workflow.report.paper import figures
 
-    folder, seed = Path(arguments.output), keys.SHARED["seed"].check("seed", arguments.seed)
+    folder = Path(arguments.output)
+    seed = keys.SHARED["seed"].check("seed", arguments.seed)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Choose another path.")
     with announcing_compilation():

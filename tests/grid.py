@@ -45,8 +45,8 @@ def one_particle(m=0, alpha=1, beta=1, field=1, omega0=0, potential=np.zeros_lik
     return (4 * fine - coarse) / 3
 
 
-def two_particles(coulomb=0, field=1, omega0=0, **vortex):
+def two_particles(coulomb=0, field=1, omega0=0, law=np.reciprocal, **vortex):
     relative = one_particle(
-        field=field, omega0=omega0, potential=lambda r: np.sqrt(2) * coulomb / r, **vortex
+        field=field, omega0=omega0, potential=lambda r: 2 * coulomb * law(np.sqrt(2) * r), **vortex
     )
     return np.hypot(field, 2 * omega0) + relative

@@ -164,7 +164,16 @@ def walk(system, coefficients, tau, walkers, steps, seed):
     return np.array(energies)
 
 
-def diagonalised(particles, flux, coulomb, levels):
+def multipoles(law, radius, ranks):
+    """The v_k of law(r) = Σ_k v_k·P_k(cos γ), with r the chord. For 1/r each is 1/R."""
+    s, weights = special.roots_legendre(400)
+    s = (s + 1) / 2  # sin(γ/2)
+    return (2 * ranks + 1) * (
+        special.eval_legendre(ranks[:, None], 1 - 2 * s * s) @ (weights * s * law(2 * radius * s))
+    )
+
+
+def diagonalised(particles, flux, coulomb, levels, law=np.reciprocal):
     """The ground energy, by diagonalising in so many Landau levels of monopole harmonics."""
     q = flux / 2
     ell, m = np.array(
@@ -178,7 +187,7 @@ def diagonalised(particles, flux, coulomb, levels):
         * special.eval_jacobi((ell[:, None] - (a + b) / 2).astype(int), a, b, x)
     )
     shapes *= np.sqrt(weights / (shapes**2 @ weights)[:, None])
-    # 1/r = Σ_k P_k(cos γ)/R, and each P_k separates.
+    # Each P_k(cos γ) separates.
     ranks, transfer = np.arange(flux + 2 * levels), abs(m[:, None] - m).astype(int)
     order = ranks[:, None, None]
     ratio = np.exp(
@@ -209,8 +218,11 @@ def diagonalised(particles, flux, coulomb, levels):
         own = m[first] + m[second] == total
         pairs, row = np.unique(first[own] * len(m) + second[own], return_inverse=True)
         (one, two), column = np.divmod(pairs, len(m)), np.unique(rest[own], return_inverse=True)[1]
-        pair = sum(f[one][:, one] * f[two][:, two] - f[one][:, two] * f[two][:, one] for f in form)
-        blocks.append((state[own], sign[own], row, column, 2 * coulomb * pair / np.sqrt(q)))
+        pair = sum(
+            v * (f[one][:, one] * f[two][:, two] - f[one][:, two] * f[two][:, one])
+            for v, f in zip(multipoles(law, np.sqrt(q), ranks), form, strict=True)
+        )
+        blocks.append((state[own], sign[own], row, column, 2 * coulomb * pair))
 
     def apply(vector):
         image = kinetic * vector

@@ -5,7 +5,9 @@ import re
 import pytest
 
 from tests.helpers import ROOT
-from workflow.analysis.flags import FLAGS
+from workflow.analysis.trust.flags import FLAGS
+
+ROOMS = ["inputs", "statistics", "estimates", "trust", "answers", "tables", "accessor"]
 
 
 @pytest.mark.parametrize(
@@ -14,6 +16,12 @@ from workflow.analysis.flags import FLAGS
         ("cdmc/vector", r"import.*cdmc\.(kernel|systems|runs)|from cdmc\.(kernel|systems|runs)"),
         ("cdmc/kernel", r"from cdmc\.(systems|custom|runs)"),
         ("cdmc/systems", r"from cdmc\.(custom|runs)"),
+        ("cdmc/runs", r"from cdmc\.(optimize|result)"),
+        ("cdmc/systems/parts", r"from cdmc\.systems(?!\.parts)"),
+        *(
+            (f"workflow/analysis/{room}", rf"workflow\.analysis\.({'|'.join(ROOMS[k + 1 :])})")
+            for k, room in enumerate(ROOMS[:-1])
+        ),
         ("workflow/store", r"from workflow\.(driver|analysis|report)"),
         ("workflow/analysis", r"from workflow\.(driver|report)|from cdmc\.(systems|kernel)"),
         ("workflow/report", r"from workflow(\.driver| import plots)"),

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import workflow.analysis.accessor  # noqa: F401
-from workflow.analysis.join import join
+from workflow.analysis.inputs.join import join
 
 if TYPE_CHECKING:
     from workflow.driver.sweep import sweep

@@ -27,21 +27,31 @@ class Progress:
     """A bar on a terminal, and a line now and then in a log. Work is in estimated seconds."""
 
     def __init__(self, bar: rich.progress.Progress) -> None:
-        self._bar, self._task = bar, bar.add_task("", total=None)
-        self._noun, self._runs, self._runs_done = "", 0, 0
+        self._bar = bar
+        self._task = bar.add_task("", total=None)
+        self._noun = ""
+        self._runs = 0
+        self._runs_done = 0
         self._work = self._work_done = 0.0
         self._start = self._logged = time.monotonic()
 
     def add(self, runs: int, work: float, noun: str) -> None:
         if noun != self._noun:
-            self._noun, self._runs, self._runs_done = noun, 0, 0
-            self._work, self._work_done, self._start = 0.0, 0.0, time.monotonic()
-        self._runs, self._work = self._runs + runs, self._work + work
+            self._noun = noun
+            self._runs = 0
+            self._runs_done = 0
+            self._work = 0.0
+            self._work_done = 0.0
+            self._start = time.monotonic()
+        self._runs = self._runs + runs
+        self._work = self._work + work
         self.advance(0.0)
 
     def advance(self, work: float, runs: int = 0) -> None:
-        self._runs_done, self._work_done = self._runs_done + runs, self._work_done + work
-        now, text = time.monotonic(), f"{self._runs_done}/{self._runs} {self._noun}"
+        self._runs_done = self._runs_done + runs
+        self._work_done = self._work_done + work
+        now = time.monotonic()
+        text = f"{self._runs_done}/{self._runs} {self._noun}"
         if self._work_done > 0:
             left = (now - self._start) * max(self._work / self._work_done - 1, 0)
             text += f", {timedelta(seconds=round(left))} left"

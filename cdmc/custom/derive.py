@@ -16,11 +16,13 @@ Groups = tuple[tuple[int, ...], ...]
 
 def derive(formulas: Mapping[str, Any], particles: int, one_body: bool) -> Code:
     """`one_body` says that the observable is of one particle, and is to be summed over them."""
-    each, pieces = tuple((i,) for i in range(particles)), {}
+    each = tuple((i,) for i in range(particles))
+    pieces = {}
     if "potential" in formulas:
         pieces["potential"] = (_energy(formulas["potential"], each),)
     if "interaction" in formulas:
-        (x0, y0), (x1, y1) = coordinates(0), coordinates(1)
+        (x0, y0) = coordinates(0)
+        (x1, y1) = coordinates(1)
         distance = {sp.Symbol("r", positive=True): sp.sqrt((x0 - x1) ** 2 + (y0 - y1) ** 2)}
         pairs = tuple((i, j) for j in range(particles) for i in range(j))
         pieces["interaction"] = (_energy(formulas["interaction"].xreplace(distance), pairs),)
@@ -114,7 +116,8 @@ def _phase(log: Any, groups: Groups) -> Piece:
 def _derivatives(log: Any, groups: Groups, real: bool) -> Piece:
     """Code that adds L, ∇L and −∇²L to a pack; only their real parts if `real`."""
     _refuse_kinks(log)
-    emitter, laplacian = Emitter(len(groups[0])), sp.S.Zero
+    emitter = Emitter(len(groups[0]))
+    laplacian = sp.S.Zero
     emitter.add_to(log, "LOG")
     for place in range(len(groups[0])):
         for coordinate, axis in zip(coordinates(place), "XY", strict=True):

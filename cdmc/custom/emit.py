@@ -108,7 +108,8 @@ class Emitter:
             f"at{k} = rows_of(int(p[{count + 1 + k} + {self.size} * n]))" for k in range(self.size)
         ]
         lines = [*rows, *(f"{name} = {code}" for code, name in self.names.items()), *self.stores]
-        constants, body = ", ".join(self.constants), "\n        ".join(lines)
+        constants = ", ".join(self.constants)
+        body = "\n        ".join(lines)
         return _MODULE.format(constants=constants, count=count, body=body)
 
     def let(self, code: str) -> str:
@@ -214,7 +215,8 @@ class Emitter:
         return self.let(f"{self._real(test.lhs)} {test.rel_op} {self._real(test.rhs)}")
 
     def _function(self, formula: Any) -> Value:
-        function, argument = formula.func, formula.args[0]
+        function = formula.func
+        argument = formula.args[0]
         if function in _IN_SIMPLER_TERMS:
             return self.value(_IN_SIMPLER_TERMS[function](argument))
         z = self.value(argument)

@@ -25,7 +25,8 @@ def reach(terms: list[Term], particles: int, what: str) -> float:
     outward = _profile(terms, first_at(_RAYS), 2)
     if not np.isfinite(outward).any():
         raise InputError(f"{what} is not finite anywhere. Check its formula and its parameters.")
-    far, near = {"far from the origin": outward}, {"at the origin": outward}
+    far = {"far from the origin": outward}
+    near = {"at the origin": outward}
     if particles > 1:
         far["as the particles move away together"] = _profile(terms, cloud + _RAYS, 2)
         far["as the particles move apart"] = _profile(terms, cloud * _RAYS, 2 * particles)

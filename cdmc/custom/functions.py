@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from cdmc.arrays import Array
 from cdmc.custom.code import Code
 from cdmc.custom.derive import derive
 from cdmc.custom.emit import coordinates, symbol
@@ -103,6 +104,20 @@ class Functions:
         taken.pop("observable", None)
         return {*taken.pop("log_trial", ())}.difference(*taken.values())
 
+    def in_numpy(self, role: str, values: Mapping[str, float], *places: Array) -> Array:
+        """The user's own function, called at one place after another."""
+        own = {name: values[name] for name in self._parameters(role)}
+        function = self.functions[role]
+
+        def at(*place: Array) -> complex:
+            result = function(*place, **own)
+            with suppress(TypeError):  # a logarithm of a negative number needs complex input
+                return result if np.isfinite(result) else function(*(u + 0j for u in place), **own)
+            return np.nan
+
+        whole = self._takes_arrays(role, int(values["particles"]))
+        return np.vectorize(at, [complex], signature="(n),(n)->()" if whole else None)(*places)
+
     def _parameters(self, role: str) -> dict[str, Any]:
         given = list(inspect.signature(self.functions[role]).parameters.values())
         wanted = COORDINATES[role]
@@ -158,7 +173,8 @@ class Functions:
 
     def _compare_with_numbers(self, role: str, particles: int, formula: Any) -> None:
         """The formula must give what the function itself gives."""
-        rng, values = np.random.default_rng(0), dict[Any, float]()
+        rng = np.random.default_rng(0)
+        values = dict[Any, float]()
         direct = np.nan
         # The probe may lie outside the function's domain; then there is nothing to compare.
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):

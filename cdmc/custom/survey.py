@@ -12,12 +12,13 @@ from scipy import ndimage
 from cdmc.arrays import Array
 from cdmc.kernel.layout import ENERGY, FIRST_PARTICLE, KX, KY, LOG, VX, VY
 from cdmc.kernel.terms import Term
-from cdmc.systems.jastrow import Symmetry
+from cdmc.systems.parts.harmonics import Symmetry
 from cdmc.systems.plane import irregular_cloud
 from cdmc.systems.probe import rows_at
 
 _UNVISITED = 9.0  # e-foldings of the density below its peak
-_ZOOMS, _MOST_CANDIDATES = 22, 12
+_ZOOMS = 22
+_MOST_CANDIDATES = 12
 
 
 class Singularity(NamedTuple):
@@ -36,7 +37,8 @@ def _square(cells: int) -> Array:
 
 class Survey:
     def __init__(self, trial: Sequence[Term], particles: int, reach: float) -> None:
-        self.trial, self.reach = trial, reach
+        self.trial = trial
+        self.reach = reach
         self.cloud = irregular_cloud(particles) * reach / (3 * np.sqrt(particles))
         self.near = reach * _square(64)
         self.rows = self.at(self.near)
@@ -45,7 +47,8 @@ class Survey:
         # A median, since a singularity would pull the mean.
         order = np.argsort(self.rows[ENERGY], axis=None)
         middle = np.searchsorted(np.cumsum(density.flat[order]), density.sum() / 2)
-        self.density, self.typical = density, self.rows[ENERGY].flat[order[middle]]
+        self.density = density
+        self.typical = self.rows[ENERGY].flat[order[middle]]
 
     def at(self, places: Array, terms: Sequence[Term] | None = None) -> Array:
         others = self.cloud[1:].reshape(-1, *[1] * places.ndim) + 0 * places
@@ -81,7 +84,8 @@ class Survey:
             ring = place + self.reach * np.outer(
                 [1e-4, 1e-5], np.exp(1j * (np.arange(4) * np.pi / 2 + 0.3))
             )
-            rows, radii = self.at(ring), np.abs(ring - place)
+            rows = self.at(ring)
+            radii = np.abs(ring - place)
             outer, inner = (self._variance(rows) * radii**2).max(axis=1)
             contact = bool(np.any(np.abs(self.cloud[1:] - place) < 1e-4 * self.reach))
             known = any(

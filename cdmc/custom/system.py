@@ -17,9 +17,13 @@ from cdmc.errors import InputError
 from cdmc.facts import Facts
 from cdmc.kernel.terms import Term
 from cdmc.parameters import suggestion, to_number
-from cdmc.systems import jastrow, plane
-from cdmc.systems.base import Factor, System
-from cdmc.systems.jastrow import Symmetry
+from cdmc.systems import plane
+from cdmc.systems.base import System
+from cdmc.systems.parts.factor import Factor, Fixed, Part
+from cdmc.systems.parts.harmonics import Harmonics, Symmetry
+from cdmc.systems.parts.radial import Correlation
+from cdmc.systems.parts.sums import over_particles
+from cdmc.systems.parts.surface import distances
 from cdmc.systems.plane import Planar, Plane
 
 if TYPE_CHECKING:
@@ -109,6 +113,7 @@ class Custom(System):
                 raise InputError(f"The custom functions take {name!r}. Give it a value.")
             self._values[name] = float(to_number(name, value))
 
+        self._functions: Functions | None = functions
         self._code = functions.code(base.particles)
         self._base = base.under_custom_functions(self._code.replaces_trial)
         self._arguments = self._values  # the same, but for those of log_trial that were tuned
@@ -126,6 +131,8 @@ class Custom(System):
     default_settings = cast(Any, property(lambda self: self._base.default_settings))
     only_settings = cast(Any, property(lambda self: self._base.only_settings))
     field = property(lambda self: self._base.field)
+    surface = property(lambda self: self._base.surface)
+    statistics = property(lambda self: None if self._code.replaces_trial else self._base.statistics)
     values = property(lambda self: self._values)
     facts = property(lambda self: self.facts_for(tuned=False))
     rate = property(lambda self: max(self._base.rate, float(self._changes_the_walk)))
@@ -171,6 +178,48 @@ class Custom(System):
             return self.guide_terms()
         return self._base.core_guide_terms() + self._terms(self._code.potential)
 
+    def formula(self, z: Array) -> Array:
+        if not self._code.replaces_trial:
+            return self._base.formula(z)
+        z = z if self.particles > 1 else z[..., 0]
+        return self._in_numpy("log_trial", z.real, z.imag)
+
+    def potential(self, z: Array) -> Array:
+        return self._base.potential(z) + sum(part.potential(z) for part in self._added_parts)
+
+    def guide_potential(self, z: Array) -> Array:
+        return self.potential(z) + self._base.guide_potential(z) - self._base.potential(z)
+
+    def core_parts(self) -> list[Part]:
+        if not self._code.replaces_trial:
+            return self._base.core_parts() + self._added_parts
+        terms = [(plane.clear, ()), *self._terms(self._code.trial)]
+        terms += self._base.hamiltonian_terms(vector_potential=True)
+        return [Part("log_trial", terms, self.formula), *self._added_parts]
+
+    def has_own_cusp(self, power: float, like: bool) -> bool:
+        return not self._code.interaction and self._base.has_own_cusp(power, like)
+
+    @property
+    def _added_parts(self) -> list[Part]:
+        def external(z: Array) -> Array:
+            return self._in_numpy("potential", z.real, z.imag).real.sum(axis=-1)
+
+        def interaction(z: Array) -> Array:
+            return self._in_numpy("interaction", distances(self.surface, z)).real.sum(axis=-1)
+
+        parts = [
+            Part("the custom potential", self._terms(self._code.external), potential=external),
+            Part("the interaction", self._terms(self._code.interaction), potential=interaction),
+        ]
+        return [part for part in parts if part.terms]
+
+    def _in_numpy(self, role: str, *places: Array) -> Array:
+        if self._functions is None:
+            raise InputError("A pickled system has lost its Python functions. Make it again.")
+        values = self._arguments | {"particles": self.particles}
+        return self._functions.in_numpy(role, values, *places)
+
     def with_own_parameters(self, vector: Array) -> "Custom":
         other = self.with_arguments({name: self._arguments[name] for name in self._tunable})
         other._base = cast(Planar, self._base.with_own_parameters(vector))
@@ -188,7 +237,8 @@ class Custom(System):
         return plane.far_places(self)
 
     def observables(self) -> dict[str, list[Term]]:
-        found, code = self._base.observables(), self._code
+        found = self._base.observables()
+        code = self._code
         found["potential_energy"] += self._terms(code.external)
         found["interaction_energy"] += self._terms(code.interaction)
         return (
@@ -199,15 +249,18 @@ class Custom(System):
 
     def factors(self, guide: bool = False) -> list[Factor]:
         """A singular c/r in E_L is cancelled by a cusp in J, whose Laplacian is cusp/r."""
-        findings, field = self._findings, self.field * (not guide)
+        findings = self._findings
         strengths = [s for s in findings.singularities if s.strength is not None]
         contact = sum(s.strength or 0 for s in strengths if s.contact) / 2
-        factors = plane.smooth_factors(self, findings.symmetry, field, contact)
+        factors = plane.smooth_factors(self, findings.symmetry, guide, contact)
         if own := self._base.pair_factor(guide):  # the usual one is then needed only for a cusp
             factors = [own, *factors[: 2 if contact else 1]]
+        surface = Plane(self.field * (not guide))
         for place, _, strength in (s for s in strengths if not s.contact):
-            length, centre = 1 / math.sqrt(self.omega), (place.real, place.imag)
-            factors.append(jastrow.cusp(length, field, strength or 0, centre))
+            cusp = Harmonics(
+                (0, 0, 0), Correlation(1 / math.sqrt(self.omega), Fixed(strength or 0))
+            )
+            factors.append(over_particles(surface, cusp, (place.real, place.imag)))
         return factors
 
     def check_tunable(self, arguments: Sequence[str]) -> None:
@@ -221,13 +274,15 @@ class Custom(System):
     def with_arguments(self, values: Mapping[str, float]) -> "Custom":
         _ = self._findings  # the copy keeps those of the starting function
         other = copy.copy(self)
+        other._functions = self._functions
         other._arguments = self._values | dict(values)
         return other
 
     def facts_for(self, tuned: bool) -> Facts:
         if not self._changes_the_walk:
             return self._base.facts_for(tuned)
-        facts, findings = custom_facts(self._base, self._code.replaces_trial), self._findings
+        facts = custom_facts(self._base, self._code.replaces_trial)
+        findings = self._findings
         hazards = dict(self._base.facts_for(tuned=True).hazards)  # the survey judges cusps itself
         if singular := [s for s in findings.singularities if not tuned or s.strength is None]:
             mendable = all(s.strength is not None for s in singular)
@@ -265,6 +320,10 @@ class Custom(System):
 
     def _terms(self, pieces: tuple[Piece, ...]) -> list[Term]:
         return [piece.term(self._arguments) for piece in pieces]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the generated code travels to workers."""
+        return vars(self) | {"_functions": None}
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())

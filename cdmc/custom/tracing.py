@@ -80,7 +80,8 @@ class Traced:
     """A number that remembers its formula, and a digest of the steps that made it."""
 
     def __init__(self, formula: Any, steps: str) -> None:
-        self.formula, self.digest = formula, hashlib.sha256(steps.encode()).hexdigest()
+        self.formula = formula
+        self.digest = hashlib.sha256(steps.encode()).hexdigest()
 
     @classmethod
     def of(cls, value: Any) -> "Traced":

@@ -22,11 +22,13 @@ def comb(packs: Array, labels: Array, slots: Array, plan: Plan, stream: int, ste
     weight = spread(0.0)
     for index in range(len(packs)):
         weight += pack_at(packs, index)[WEIGHT]
-    walkers, mean = plan.walkers, total(weight) / plan.walkers
+    walkers = plan.walkers
+    mean = total(weight) / plan.walkers
     if not 0.0 < mean < 1e300:
         return mean  # the caller's sums carry the failure out
 
-    irregular, teeth = slots[0], slots[1]
+    irregular = slots[0]
+    teeth = slots[1]
     listed = placed = 0
     # A sum of uniform numbers, modulo 1, is uniform.
     position = total(double(words(plan.key, (stream, step, 0), 0)[0])) * 2.0**-32 % 1.0
@@ -36,12 +38,11 @@ def comb(packs: Array, labels: Array, slots: Array, plan: Plan, stream: int, ste
     for index in range(len(packs)):
         weights = packs[index, WEIGHT]
         for lane in range(min(LANES, walkers - index * LANES)):
-            position, weights[lane] = position + weights[lane] * spacing, 1.0
+            position = position + weights[lane] * spacing
+            weights[lane] = 1.0
             reached = min(int(position), walkers)
-            irregular[uint64(listed)], teeth[uint64(listed)] = (
-                index * LANES + lane,
-                reached - placed,
-            )
+            irregular[uint64(listed)] = index * LANES + lane
+            teeth[uint64(listed)] = reached - placed
             listed += reached - placed != 1  # a branch would often be mispredicted
             placed = reached
 

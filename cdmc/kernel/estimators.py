@@ -15,7 +15,9 @@ _WEIGHT, _ENERGY, _SQUARE, _TOP_REAL, _TOP_IMAG, _BOTTOM_REAL, _BOTTOM_IMAG, _RO
 
 @inlined
 def _add_strip(strip: Pack, origin: float, sums: Pack) -> None:
-    weight, real, imag = strip[WEIGHT], strip[ENERGY] - origin, strip[ENERGY_IMAG]
+    weight = strip[WEIGHT]
+    real = strip[ENERGY] - origin
+    imag = strip[ENERGY_IMAG]
     phase = strip[PHASE]
     small = everywhere(absolute(phase) < 0.75)
     sine, cosine = sincos_near_zero(phase) if small else sincos(phase)
@@ -36,8 +38,11 @@ def measure(packs: Array, scratch: Array, steps: int, plan: Plan, clock: Clock, 
     Steps within a stretch are so alike that measuring each would not shrink the error.
     The sums gather in the first pack of `scratch`, since they would not fit in the registers.
     """
-    origin, trial_energy, limit = clock.origin, clock.trial_energy, plan.clip
-    work, clipped = pack_at(scratch, 0), 0
+    origin = clock.origin
+    trial_energy = clock.trial_energy
+    limit = plan.clip
+    work = pack_at(scratch, 0)
+    clipped = 0
     for row in range(_ROWS):
         work[row] = 0.0
     for index in range(len(packs)):
@@ -46,7 +51,9 @@ def measure(packs: Array, scratch: Array, steps: int, plan: Plan, clock: Clock, 
             _add_strip(strip, origin, strip_at(work, k))
             clipped += count(absolute(strip[ENERGY] - trial_energy) > limit)
 
-    weight, energy, factor = total(work[_WEIGHT]), total(work[_ENERGY]), steps * clock.correction
+    weight = total(work[_WEIGHT])
+    energy = total(work[_ENERGY])
+    factor = steps * clock.correction
     sums.weight += factor * weight
     sums.energy += factor * energy
     sums.square += factor * total(work[_SQUARE])

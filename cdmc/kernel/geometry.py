@@ -4,13 +4,11 @@ A geometry is a NamedTuple of numbers with these methods. They are merged into t
 compiled once for each kind of geometry, so a call costs nothing.
 """
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 from numba import types
-from numba.extending import overload_method
 
-from cdmc.vector.jit import INLINED, inlined
+from cdmc.vector.jit import compile_methods
 from cdmc.vector.lanes import Lanes
 
 Pair = tuple[Lanes, Lanes]  # a place's two coordinates, or a tangent vector's two components
@@ -38,17 +36,4 @@ class Geometry(Protocol):
         """Where a boundary that is not physical would be felt."""
 
 
-def _compile_method(name: str) -> None:
-    @overload_method(types.BaseNamedTuple, name, jit_options=INLINED)
-    def method(geometry: Any, *arguments: Any) -> Callable[..., Any]:
-        own = inlined(getattr(geometry.instance_class, name))
-
-        def call(geometry: Any, *arguments: Any) -> Any:
-            return own(geometry, *arguments)
-
-        return call
-
-
-for _name in vars(Geometry):
-    if not _name.startswith("_"):
-        _compile_method(_name)
+compile_methods(Geometry, types.BaseNamedTuple)

@@ -43,8 +43,11 @@ def record(
     clock: Clock,
 ) -> None:
     """Add the population. Bin numbers are worked out in vectors; only the additions are scalar."""
-    work, table = pack_at(scratch, 0), scratch[0]
-    scale, reach, pair_reach = 1 / plan.bin_width, len(histograms.radial), len(histograms.pair)
+    work = pack_at(scratch, 0)
+    table = scratch[0]
+    scale = 1 / plan.bin_width
+    reach = len(histograms.radial)
+    pair_reach = len(histograms.pair)
     sampled = outside = edge = spread(0.0)
     for index in range(len(packs)):
         pack = pack_at(packs, index)
@@ -53,7 +56,8 @@ def record(
             x, y = place = place_of(pack, i)
             r = scale * geometry.radius(place)
             inside = r < reach - 1e-9
-            work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
+            work[0] = where(inside, weight, 0.0)
+            work[1] = where(inside, r, 0.0)
             tally(histograms.radial, table, 1, 0)
             if len(histograms.plane):
                 work[1] = where(inside, cell(scale * x, scale * y, reach), 0.0)
@@ -64,7 +68,8 @@ def record(
             for j in range(i if pair_reach else 0):
                 r = scale * geometry.distance(place, place_of(pack, j))
                 inside = r < pair_reach
-                work[0], work[1] = where(inside, weight, 0.0), where(inside, r, 0.0)
+                work[0] = where(inside, weight, 0.0)
+                work[1] = where(inside, r, 0.0)
                 tally(histograms.pair, table, 1, 0)
     clock.sampled += total(sampled)
     clock.outside += total(outside)

@@ -31,6 +31,20 @@ def drift_of(pack: Pack, particle: int) -> Pair:
     return pack[rows_of(particle) + VX], pack[rows_of(particle) + VY]
 
 
+@inlined
+def set_gradient(pack: Pack, particle: int, v: Pair, k: Pair) -> None:
+    at = rows_of(particle)
+    pack[at + VX], pack[at + VY] = v
+    pack[at + KX], pack[at + KY] = k
+
+
+@inlined
+def add_pair(pack: Pack, row: int, vector: Pair) -> None:
+    """To a row and the next."""
+    pack[row] += vector[0]
+    pack[row + 1] += vector[1]
+
+
 def pack_count(walkers: int) -> int:
     return TILE * -(-walkers // (TILE * LANES))
 

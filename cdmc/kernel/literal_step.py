@@ -39,7 +39,8 @@ def _a_q_squared(start: Pack, end: Pack, geometry: Geometry, plan: Plan) -> Lane
     square = spread(0.0)
     for i in range(plan.particles):
         ax, ay = geometry.vector_potential(place_of(end, i))
-        x, y = start[rows_of(i) + KX] - ax, start[rows_of(i) + KY] - ay
+        x = start[rows_of(i) + KX] - ax
+        y = start[rows_of(i) + KY] - ay
         square += x * x + y * y
     return square
 
@@ -47,7 +48,8 @@ def _a_q_squared(start: Pack, end: Pack, geometry: Geometry, plan: Plan) -> Lane
 @internal
 def _move(old: Pack, new: Pack, chi: Pack, walk: Walk, plan: Plan) -> int:
     """Steps 2 to 4: the full drift, and all of G_1 in the test. Returns how many moved."""
-    tau, geometry = plan.tau, walk.trial.geometry
+    tau = plan.tau
+    geometry = walk.trial.geometry
     for i in range(plan.particles):
         vx, vy = drift_of(old, i)
         new[rows_of(i) + X], new[rows_of(i) + Y] = geometry.moved(
@@ -61,7 +63,8 @@ def _move(old: Pack, new: Pack, chi: Pack, walk: Walk, plan: Plan) -> int:
     )
     for i in range(plan.particles):
         for axis in range(2):
-            at, forward = rows_of(i) + axis, chi[3 * i + axis]
+            at = rows_of(i) + axis
+            forward = chi[3 * i + axis]
             back = forward + 2 * tau * (old[at + VX] + new[at + VX])
             log_ratio += (forward * forward - back * back) / (4 * tau)
     accepted = ~(chi[2] >= exp_saturating(log_ratio)) & (new[NODE] == old[NODE])
@@ -79,9 +82,11 @@ def _copy_walker(source: Array, walker: int, target: Array, place: int) -> None:
 @internal
 def _branch(packs: Array, size: int, spare: Array, walk: Walk, plan: Plan, clock: Clock) -> float:
     """Steps 5 to 7. Returns the new population, which is placed only if there is room for it."""
-    chances, population = walk.scratch.chi, 0.0
+    chances = walk.scratch.chi
+    population = 0.0
     for walker in range(size):
-        index, lane = walker // LANES, walker % LANES
+        index = walker // LANES
+        lane = walker % LANES
         if walker % (TILE * LANES) == 0:
             random.draw(chances, 1, 1.0, plan.key, (random.BRANCH, clock.step, index // TILE))
         multiplicity = math.exp(-plan.tau * (packs[index, ENERGY, lane] - clock.trial_energy))
@@ -109,10 +114,13 @@ def _measure(packs: Array, clock: Clock, sums: Sums) -> None:
         real = where(alive, pack[ENERGY] - clock.trial_energy, 0.0)
         imag = where(alive, pack[ENERGY_IMAG], 0.0)
         sine, cosine = sincos(where(alive, pack[PHASE], 0.0))
-        size, energy, square = size + pack[WEIGHT], energy + real, square + real * real
+        size = size + pack[WEIGHT]
+        energy = energy + real
+        square = square + real * real
         top_real += cosine * real - sine * imag
         top_imag += sine * real + cosine * imag
-        bottom_real, bottom_imag = bottom_real + pack[WEIGHT] * cosine, bottom_imag + sine
+        bottom_real = bottom_real + pack[WEIGHT] * cosine
+        bottom_imag = bottom_imag + sine
     bottom = complex(total(bottom_real), total(bottom_imag))
     mean = complex(total(top_real), total(top_imag)) * bottom.conjugate() * (1 / abs(bottom) ** 2)
     sums.top_real += mean.real
@@ -141,14 +149,19 @@ def literal_steps(
     `population` holds the present size and the block's sum of sizes. For step 10, `picks` says
     at which step each walker of the next block is taken into `refill`, and from how far along.
     """
-    plan, clock, sums, chis = plans[0], clocks[0], blocks[0], walk.scratch.chi
+    plan = plans[0]
+    clock = clocks[0]
+    sums = blocks[0]
+    chis = walk.scratch.chi
     for _ in range(steps):
-        size, moved = int(population[0]), 0
+        size = int(population[0])
+        moved = 0
         for tile in range(-(-size // (TILE * LANES))):
             counter = (random.WALK, clock.step, tile)
             random.draw(chis, plan.particles, math.sqrt(2 * plan.tau), plan.key, counter)
             for k in range(TILE):
-                old, new = pack_at(packs, TILE * tile + k), pack_at(walk.scratch.new, k)
+                old = pack_at(packs, TILE * tile + k)
+                new = pack_at(walk.scratch.new, k)
                 moved += _move(old, new, pack_at(chis, k), walk, plan)
         sums.accepted += moved / size
 
@@ -162,7 +175,8 @@ def literal_steps(
             if int(picks[0, place] * plan.steps_per_block) == clock.tick:
                 _copy_walker(packs, int(picks[1, place] * population[0]), refill, place)
 
-        clock.step, clock.tick = clock.step + 1, clock.tick + 1
+        clock.step = clock.step + 1
+        clock.tick = clock.tick + 1
         sample_due = (plan.steps_per_block - clock.tick) % plan.steps_per_comb == 0
         if sample_due and clock.block >= plan.warmup:
             record(alive, walk.scratch.new, walk.histograms, walk.trial.geometry, plan, clock)

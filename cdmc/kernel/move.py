@@ -44,9 +44,11 @@ def refresh(packs: Array, terms: Terms, particles: int, tau: float) -> None:
         at = rows_of(particle)
         for index in range(len(packs)):
             pack = pack_at(packs, index)
-            vx, vy = pack[at + VX], pack[at + VY]
+            vx = pack[at + VX]
+            vy = pack[at + VY]
             factor = double(4 * tau / (1.0 + sqrt(1.0 + 2 * tau * single(fma(vx, vx, vy * vy)))))
-            pack[at + VX], pack[at + VY] = factor * vx, factor * vy
+            pack[at + VX] = factor * vx
+            pack[at + VY] = factor * vy
 
 
 @inlined
@@ -64,7 +66,9 @@ def propose(
     draw(chis, particles, math.sqrt(2 * tau), key, counter)
     for i in range(particles):
         for k in range(TILE):
-            old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(chis, k)
+            old = pack_at(olds, k)
+            new = pack_at(news, k)
+            chi = pack_at(chis, k)
             new[rows_of(i) + X], new[rows_of(i) + Y] = guide.geometry.moved(
                 place_of(old, i), drift_of(old, i), (chi[3 * i], chi[3 * i + 1])
             )

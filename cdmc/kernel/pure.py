@@ -76,7 +76,8 @@ def begin_generation(
 ) -> None:
     """In the place of the oldest. Call it after the comb."""
     slot = (clock.combs + 1) // lineage.spacing % GENERATIONS
-    lineage.generations[slot].scale, lineage.generations[slot].block = clock.correction, clock.block
+    lineage.generations[slot].scale = clock.correction
+    lineage.generations[slot].block = clock.block
     for walker in range(plan.walkers):
         lineage.ancestors[walker, slot] = walker
     for index in range(len(packs)):
@@ -91,22 +92,26 @@ def _measure(
     lineage: Lineage, slot: int, packs: Array, work: Array, plan: Plan, sums: Array
 ) -> None:
     """Add a generation to a block's sums, and leave the weights of its members in `descent`."""
-    descent, scale = lineage.descent, lineage.generations[slot].scale / plan.walkers
+    descent = lineage.descent
+    scale = lineage.generations[slot].scale / plan.walkers
     for index in range(len(descent)):
         pack_at(descent, index)[0] = 0.0
     for walker in range(plan.walkers):
-        ancestor, weight = (
-            lineage.ancestors[walker, slot],
-            packs[walker // LANES, WEIGHT, walker % LANES],
-        )
+        ancestor = lineage.ancestors[walker, slot]
+        weight = packs[walker // LANES, WEIGHT, walker % LANES]
         descent[ancestor // LANES, 0, ancestor % LANES] += scale * weight
 
-    pack, weights, squares = pack_at(work, 0), spread(0.0), spread(0.0)
+    pack = pack_at(work, 0)
+    weights = spread(0.0)
+    squares = spread(0.0)
     for index in range(len(descent)):
-        weight, kept = pack_at(descent, index)[0], pack_at(lineage.places[slot], index)
-        weights, squares = weights + weight, squares + weight * weight
+        weight = pack_at(descent, index)[0]
+        kept = pack_at(lineage.places[slot], index)
+        weights = weights + weight
+        squares = squares + weight * weight
         for i in range(plan.particles):
-            pack[rows_of(i) + X], pack[rows_of(i) + Y] = kept[2 * i], kept[2 * i + 1]
+            pack[rows_of(i) + X] = kept[2 * i]
+            pack[rows_of(i) + Y] = kept[2 * i + 1]
         for k in range(len(lineage.owners)):
             pack[ENERGY] = 0.0
             evaluate_one(lineage.terms, k, pack, plan.particles)
@@ -120,7 +125,8 @@ def _measure(
 @internal
 def _record(lineage: Lineage, slot: int, work: Array, geometry: Geometry, plan: Plan) -> None:
     """Add the generation that was measured last to the histograms."""
-    batching, batches = lineage.batching[0], len(lineage.weights)
+    batching = lineage.batching[0]
+    batches = len(lineage.weights)
     if batching.samples == batching.size * batches:
         batching.size *= 2
         for histogram in (lineage.weights, lineage.radial, lineage.pair):
@@ -128,19 +134,25 @@ def _record(lineage: Lineage, slot: int, work: Array, geometry: Geometry, plan: 
     batch = batching.samples // batching.size
     batching.samples += 1
 
-    bins, pair_bins = lineage.radial.shape[1] // 2, lineage.pair.shape[1] // 2
-    pack, table, scale = pack_at(work, 0), work[0], 1 / plan.bin_width
+    bins = lineage.radial.shape[1] // 2
+    pair_bins = lineage.pair.shape[1] // 2
+    pack = pack_at(work, 0)
+    table = work[0]
+    scale = 1 / plan.bin_width
     for index in range(len(lineage.descent)):
-        weight, kept = pack_at(lineage.descent, index)[0], pack_at(lineage.places[slot], index)
+        weight = pack_at(lineage.descent, index)[0]
+        kept = pack_at(lineage.places[slot], index)
         lineage.weights[batch, 0] += total(weight)
         for i in range(plan.particles):
             place = kept[2 * i], kept[2 * i + 1]
             r = scale * geometry.radius(place)
-            pack[0], pack[1] = where(r < bins, weight, 0.0), where(r < bins, r, 0.0)
+            pack[0] = where(r < bins, weight, 0.0)
+            pack[1] = where(r < bins, r, 0.0)
             tally(lineage.radial[batch, bins * (i >= plan.ups) :], table, 1, 0)
             for j in range(i):
                 r = scale * geometry.distance(place, (kept[2 * j], kept[2 * j + 1]))
-                pack[0], pack[1] = where(r < pair_bins, weight, 0.0), where(r < pair_bins, r, 0.0)
+                pack[0] = where(r < pair_bins, weight, 0.0)
+                pack[1] = where(r < pair_bins, r, 0.0)
                 tally(lineage.pair[batch, pair_bins * (i >= plan.ups > j) :], table, 1, 0)
 
 

@@ -26,7 +26,9 @@ from cdmc.vector.words import counting_from, crossed, crossed_high
 
 SCATTER, SETTLE, WALK, COMB, RELEASE, RELEASE_COMB, BRANCH, REFILL = range(8)  # the streams
 
-_LOW, _FIRST, _SECOND = 0xFFFFFFFF, 0xD2511F53, 0xCD9E8D57
+_LOW = 0xFFFFFFFF
+_FIRST = 0xD2511F53
+_SECOND = 0xCD9E8D57
 _State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
 
 
@@ -34,7 +36,8 @@ _State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
 def _round(state: _State) -> _State:
     """b and d come and go `crossed` relative to a and c, and two rounds restore each order."""
     a, b, c, d, key_a, key_b = state
-    high_a, high_c = crossed_high(a, _FIRST), crossed_high(c, _SECOND)
+    high_a = crossed_high(a, _FIRST)
+    high_c = crossed_high(c, _SECOND)
     a, b, c, d = high_c ^ (b ^ key_a), c * _SECOND, high_a ^ (d ^ key_b), a * _FIRST
     return a, b, c, d, key_a + 0x9E3779B9, key_b + 0xBB67AE85
 
@@ -83,7 +86,8 @@ def draw(
     tile: Array, particles: int, width: float, key: int, counter: tuple[int, int, int]
 ) -> None:
     """Fill three rows for each particle of a tile with `noise`."""
-    first, second = pack_at(tile, 0), pack_at(tile, 1)
+    first = pack_at(tile, 0)
+    second = pack_at(tile, 1)
     for i in range(particles):
         a, b, c, d = words(key, counter, i)
         first[3 * i], first[3 * i + 1], first[3 * i + 2] = noise(a, b, width)

@@ -64,7 +64,8 @@ def _begin(release: Release, walk: Array, scratch: Scratch, plan: Plan, clock: C
 def _step(release: Release, scratch: Scratch, plan: Plan, clock: Clock, n: int) -> None:
     geometry = release.guide.geometry
     for tile in range(len(release.packs) // TILE):
-        olds, counter = tile_at(release.packs, tile), (random.RELEASE, n, tile)
+        olds = tile_at(release.packs, tile)
+        counter = (random.RELEASE, n, tile)
         propose(
             olds,
             scratch.new,
@@ -76,7 +77,9 @@ def _step(release: Release, scratch: Scratch, plan: Plan, clock: Clock, n: int) 
             counter,
         )
         for k in range(TILE):
-            old, new, chi = pack_at(olds, k), pack_at(scratch.new, k), pack_at(scratch.chi, k)
+            old = pack_at(olds, k)
+            new = pack_at(scratch.new, k)
+            chi = pack_at(scratch.chi, k)
             accepted = metropolis(old, new, chi, geometry, plan.particles, plan.tau)
             flux = spread(0.0)
             for i in range(plan.particles):
@@ -104,7 +107,8 @@ def _measure(release: Release, scratch: Scratch, plan: Plan, clock: Clock, steps
         _trial_at(pack, work, release, plan.particles)
         size = pack[WEIGHT] * exp_saturating(work[LOG] - pack[LOG])
         sine, cosine = sincos(work[PHASE])
-        real, imag = work[ENERGY] - clock.origin, work[ENERGY_IMAG]
+        real = work[ENERGY] - clock.origin
+        imag = work[ENERGY_IMAG]
         top_real += size * (cosine * real - sine * imag)
         top_imag += size * (sine * real + cosine * imag)
         bottom_real += size * cosine
@@ -124,15 +128,18 @@ def _measure(release: Release, scratch: Scratch, plan: Plan, clock: Clock, steps
 @internal
 def _record_wave(release: Release, scratch: Scratch, plan: Plan, clock: Clock) -> None:
     """The histogram of w/Ψ_G is Ψ itself."""
-    work, table = pack_at(scratch.new, 0), scratch.new[0]
+    work = pack_at(scratch.new, 0)
+    table = scratch.new[0]
     for index in range(len(release.packs)):
         pack = pack_at(release.packs, index)
-        x, y = pack[rows_of(0) + X] / plan.bin_width, pack[rows_of(0) + Y] / plan.bin_width
+        x = pack[rows_of(0) + X] / plan.bin_width
+        y = pack[rows_of(0) + Y] / plan.bin_width
         inside = x * x + y * y < (release.reach - 1e-9) ** 2
         size = where(inside, clock.release_scale * pack[WEIGHT] * exp_saturating(-pack[LOG]), 0.0)
         sine, cosine = sincos(pack[PHASE])
         work[0] = where(inside, cell(x, y, release.reach), 0.0)
-        work[1], work[2] = size * cosine, size * sine
+        work[1] = size * cosine
+        work[2] = size * sine
         for lane in range(LANES):
             release.wave[int(table[0, lane]), 0] += table[1, lane]
             release.wave[int(table[0, lane]), 1] += table[2, lane]
@@ -149,7 +156,8 @@ def advance_release(
     ticks: int,
 ) -> int:
     """Take up to `ticks` steps of the release that ends a block. Returns how many were taken."""
-    plan, clock = plans[0], clocks[0]
+    plan = plans[0]
+    clock = clocks[0]
     done = clock.tick - plan.steps_per_block
     if done == 0:
         _begin(release, walk, scratch, plan, clock)

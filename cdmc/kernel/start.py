@@ -15,13 +15,17 @@ SETTLING_STEPS = 100
 @internal
 def settle(packs: Array, scratch: Scratch, trial: Guide, plan: Plan, clock: Clock) -> None:
     """One long Metropolis step, its size steered to an acceptance of 70%."""
-    tau, moved = clock.settling_tau, 0
+    tau = clock.settling_tau
+    moved = 0
     refresh(packs, trial.terms, plan.particles, tau)
     for tile in range(len(packs) // TILE):
-        olds, counter = tile_at(packs, tile), (random.SETTLE, clock.settling, tile)
+        olds = tile_at(packs, tile)
+        counter = (random.SETTLE, clock.settling, tile)
         propose(olds, scratch.new, scratch.chi, trial, plan.particles, tau, plan.key, counter)
         for k in range(TILE):
-            old, new, chi = pack_at(olds, k), pack_at(scratch.new, k), pack_at(scratch.chi, k)
+            old = pack_at(olds, k)
+            new = pack_at(scratch.new, k)
+            chi = pack_at(scratch.chi, k)
             accepted = metropolis(old, new, chi, trial.geometry, plan.particles, tau)
             choose(accepted, new, old, old, plan.particles)
             moved += count(accepted)

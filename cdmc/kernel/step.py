@@ -79,11 +79,17 @@ def walk_tile(
 
     Afterwards its walkers have their new weights, and the phase of the last step.
     """
-    home, geometry = tile_at(packs, tile), trial.geometry
-    olds, news, moved = home, scratch.new, 0
+    home = tile_at(packs, tile)
+    geometry = trial.geometry
+    olds = home
+    news = scratch.new
+    moved = 0
     # Read once, so that what follows from them is not worked out in each step.
-    particles, tau, key = plan.particles, plan.tau, plan.key
-    trial_energy, limit = clock.trial_energy, plan.clip
+    particles = plan.particles
+    tau = plan.tau
+    key = plan.key
+    trial_energy = clock.trial_energy
+    limit = plan.clip
     for k in range(TILE):
         pack_at(scratch.notes, k)[_EXCESS] = 0.0
 
@@ -91,7 +97,9 @@ def walk_tile(
         counter = (random.WALK, clock.step + step, tile)
         propose(olds, news, scratch.chi, trial, particles, tau, key, counter)
         for k in range(TILE):
-            old, new, chi = pack_at(olds, k), pack_at(news, k), pack_at(scratch.chi, k)
+            old = pack_at(olds, k)
+            new = pack_at(news, k)
+            chi = pack_at(scratch.chi, k)
             notes = pack_at(scratch.notes, k)
             if step == steps - 1 and plan.weighted:
                 notes[_LAST_PHASE] = green_phase(old, new, chi, geometry, plan)
@@ -104,7 +112,8 @@ def walk_tile(
         olds, news = news, olds
 
     for k in range(TILE):
-        walkers, notes = pack_at(home, k), pack_at(scratch.notes, k)
+        walkers = pack_at(home, k)
+        notes = pack_at(scratch.notes, k)
         if plan.weighted:
             walkers[WEIGHT] *= exp_saturating(-tau / 2 * notes[_EXCESS])
             walkers[PHASE] = notes[_LAST_PHASE]

@@ -15,12 +15,16 @@ from numba.extending import intrinsic
 from cdmc.arrays import Array
 from cdmc.vector.jit import c_function, entry, inlined
 from cdmc.vector.lanes import PACK, Pack, pack_at
+from cdmc.vector.named import flattened, type_of
 
-Parameters: TypeAlias = Any  # a pointer to doubles
-Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], Sequence[float] | Array]
+Parameters: TypeAlias = (
+    Any  # a NamedTuple's fields by name; for a plain tuple, its numbers by index
+)
+Term: TypeAlias = tuple[Callable[[Pack, int, Parameters], None], tuple[Any, ...]]
 
-_SIGNATURE = types.void(PACK, types.int64, types.CPointer(types.float64))
-_compiled: dict[Callable[..., None], Any] = {}
+_NUMBERS = types.CPointer(types.float64)
+_SIGNATURE = types.void(PACK, types.int64, _NUMBERS)
+_compiled: dict[tuple[Callable[..., None], Any], Any] = {}
 _compile_lock = threading.Lock()
 
 
@@ -33,13 +37,20 @@ class Terms(NamedTuple):
 
 def link(terms: Sequence[Term]) -> Terms:
     """Compile the terms, or load them from the cache."""
-    parameters = np.zeros((len(terms), max((len(values) for _, values in terms), default=0) + 1))
+    numbers = [flattened(values) for _, values in terms]
+    parameters = np.zeros((len(terms), max(map(len, numbers), default=0) + 1))
+    for row, own in zip(parameters, numbers, strict=True):
+        row[: len(own)] = own
+    return Terms(np.array([_address(*term) for term in terms], np.int64), parameters)
+
+
+def _address(function: Callable[..., None], values: tuple[Any, ...]) -> int:
+    """A function is compiled once for each kind of parameters, whose classes bring formulas."""
+    kind = type_of(values) if hasattr(values, "_fields") else _NUMBERS
     with _compile_lock:
-        for row, (function, values) in zip(parameters, terms, strict=True):
-            row[: len(values)] = values
-            if function not in _compiled:
-                _compiled[function] = c_function(function, _SIGNATURE)
-    return Terms(np.array([_compiled[f].address for f, _ in terms], np.int64), parameters)
+        if (function, kind) not in _compiled:
+            _compiled[function, kind] = c_function(function, types.void(PACK, types.int64, kind))
+    return int(_compiled[function, kind].address)
 
 
 @intrinsic

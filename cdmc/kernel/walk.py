@@ -53,7 +53,8 @@ def _update_trial_energy(clock: Clock) -> None:
     clock.combs += 1
     if clock.combs & (clock.combs - 1) == 0:
         clock.trial_energy += clock.epoch_energy / clock.epoch_steps
-        clock.epoch_energy, clock.epoch_steps = 0.0, 0
+        clock.epoch_energy = 0.0
+        clock.epoch_steps = 0
 
 
 @entry
@@ -64,7 +65,9 @@ def advance_walk(
 
     Stops early when `blocks` is full or a release is due. Returns the number of steps taken.
     """
-    plan, clock, geometry = plans[0], clocks[0], walk.trial.geometry
+    plan = plans[0]
+    clock = clocks[0]
+    geometry = walk.trial.geometry
     taken = 0
     while clock.settling > 0 and taken < ticks:
         settle(walk.packs, walk.scratch, walk.trial, plan, clock)
@@ -86,7 +89,9 @@ def advance_walk(
             moved = walk_tile(walk.packs, tile, steps, walk.scratch, walk.trial, plan, clock)
             sums.accepted += moved / (len(walk.packs) * LANES)
         measure(walk.packs, walk.scratch.chi, steps, plan, clock, sums)
-        taken, clock.step, clock.tick = taken + steps, clock.step + steps, clock.tick + steps
+        taken = taken + steps
+        clock.step = clock.step + steps
+        clock.tick = clock.tick + steps
         comb_due = clock.step % plan.steps_per_comb == 0
         block_ends = clock.tick == plan.steps_per_block
 
@@ -94,7 +99,8 @@ def advance_walk(
         if clock.block >= plan.warmup and (sample_due or block_ends):
             record(walk.packs, walk.scratch.new, walk.histograms, geometry, plan, clock)
         if comb_due:
-            lineage, work = walk.lineage, walk.scratch.new
+            lineage = walk.lineage
+            work = walk.scratch.new
             birth_due = lineage.spacing > 0 and (clock.combs + 1) % lineage.spacing == 0
             if birth_due:
                 look_back(lineage, walk.packs, work, geometry, plan, clock, pure[filled])
@@ -106,6 +112,7 @@ def advance_walk(
         if block_ends:
             sums.radius = mean_energy_and_radius(walk.packs, geometry, plan)[1]
             if plan.release_steps == 0:
-                clock.block, clock.tick = clock.block + 1, 0
+                clock.block = clock.block + 1
+                clock.tick = 0
                 filled += 1
     return taken

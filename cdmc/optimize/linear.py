@@ -39,7 +39,8 @@ class Moments(NamedTuple):
         basis[1:] = sample.log_slopes - origin[1:, None]
         applied = basis * energy
         applied[1:] += sample.energy_slopes
-        parts, kets = basis.view(float), np.array([basis, applied])
+        parts = basis.view(float)
+        kets = np.array([basis, applied])
         sums = (
             parts @ kets.view(float).mT,
             kets.sum(axis=-1),
@@ -93,8 +94,10 @@ def step(
     sizes, directions = np.linalg.eigh(overlap[1:, 1:] * scale * scale[:, None])
     kept = sizes > 1e-10
     basis = np.zeros((len(overlap), 1 + kept.sum()))
-    basis[0, 0], basis[1:, 1:] = 1, scale[:, None] * directions[:, kept] / np.sqrt(sizes[kept])
-    reduced, derivatives = basis.T @ hamiltonian @ basis, np.diag(np.arange(basis.shape[1]) > 0)
+    basis[0, 0] = 1
+    basis[1:, 1:] = scale[:, None] * directions[:, kept] / np.sqrt(sizes[kept])
+    reduced = basis.T @ hamiltonian @ basis
+    derivatives = np.diag(np.arange(basis.shape[1]) > 0)
 
     for shift in rate * caution * 3.0 ** np.arange(20):
         energies, states = np.linalg.eig(reduced + shift * derivatives)

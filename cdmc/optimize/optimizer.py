@@ -23,7 +23,8 @@ from cdmc.runs.state import initial_state
 from cdmc.vector.records import Record
 
 _WALKERS = 2048
-_BATCHES, _LAST_BATCHES = 2, 10  # in an iteration: while it gains much, and at the end
+_BATCHES = 2  # in an iteration, while it gains much
+_LAST_BATCHES = 10  # and at the end
 _POLISHING_ITERATIONS = 3
 _USUAL_BATCHES = 5 * _BATCHES + _POLISHING_ITERATIONS * _LAST_BATCHES
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
@@ -70,10 +71,12 @@ class Optimization:
 
     def timed(self) -> float:
         """The seconds that it will take here, judged from a few walkers of one batch."""
-        system, seconds = self.start.moved_to(self.start.vector + 1e-9), []
+        system = self.start.moved_to(self.start.vector + 1e-9)
+        seconds = []
         for walkers in (64, 64, 320):  # the first compiles
             run = self._run(system, walkers)
-            state, start = initial_state(run), time.process_time()
+            state = initial_state(run)
+            start = time.process_time()
             with _one_blas_thread(), np.errstate(all="ignore"):
                 Moments.of(
                     sampling.sample(system, sampling.stir(run, state, 2 * self._stirring, 1)), None
@@ -127,10 +130,13 @@ class Optimization:
         progress.batch += 1
         if progress.batch == (_LAST_BATCHES if progress.polished else _BATCHES):
             self._end_iteration(state, progress, moments)
-            progress.batch, progress.iteration = 0, progress.iteration + 1
+            progress.batch = 0
+            progress.iteration = progress.iteration + 1
 
     def _end_iteration(self, state: Arrays, progress: Progress, moments: Moments) -> None:
-        now, vectors, rate = progress.iteration, state["vectors"], self.start.omega
+        now = progress.iteration
+        vectors = state["vectors"]
+        rate = self.start.omega
         energy, error, variance = history = state["history"]
         history[:, now] = (
             moments.energy,
@@ -138,7 +144,8 @@ class Optimization:
             moments.variance,
         )
         best = progress.best
-        gain, noise = energy[best] - energy[now], np.hypot(error[best], error[now])
+        gain = energy[best] - energy[now]
+        noise = np.hypot(error[best], error[now])
         sound = all(np.isfinite(part).all() for part in moments)
         sound = sound and sampling.is_bound(self.start.moved_to(vectors[now]), state)
 
@@ -149,7 +156,8 @@ class Optimization:
         ):
             settled = now > 0 and gain < 3 * noise and variance[now] > 0.5 * variance[best]
             progress.polished += bool(settled or progress.polished)
-            progress.best, progress.caution = now, max(progress.caution / 3, _CAUTION)
+            progress.best = now
+            progress.caution = max(progress.caution / 3, _CAUTION)
             for name in ("walkers", "clock", *Moments._fields):
                 state[f"best_{name}"] = state[name].copy()
         elif now == 0:
@@ -198,7 +206,9 @@ def tuned_run(run: Run, vector: Array) -> Run:
     return replace(run, system=Tuned(run.system, run.settings.tuned_arguments, vector))
 
 
-_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), list[None]()
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = list[None]()
 
 
 @contextmanager

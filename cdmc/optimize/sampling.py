@@ -31,7 +31,8 @@ _STEP = 1e-5  # of a central difference in an argument, relative to its size
 def stir(run: Run, state: Arrays, steps: int, key: int) -> Array:
     """Take long Metropolis steps from `state`, which is changed. Returns the packs."""
     walk = Production(run, state)
-    walk.plan["key"], walk.clock.settling = key, steps
+    walk.plan["key"] = key
+    walk.clock.settling = steps
     walk.settle()
     walk.save()
     return walk.walk.packs
@@ -51,7 +52,8 @@ def _linear_slopes(system: System, core: Array, here: Array) -> Array:
     """For the coefficients of Φ = Σ c_k Φ_k, with O_k = Φ_k/Φ: ∂E_L = (E_k − Ē)·O_k − 2∇J·∇O_k."""
     shares, energies = system.own_shares(core)
     mean = (system.own_parameters * energies) @ shares
-    step, moved = _STEP / 100 / system.rate, core.copy()
+    step = _STEP / 100 / system.rate
+    moved = core.copy()
     for place, slope in ((X, VX), (Y, VY)):
         moved[:, FIRST_PARTICLE + place :: PER_PARTICLE] += (
             step * (here - core)[:, FIRST_PARTICLE + slope :: PER_PARTICLE]
@@ -87,7 +89,7 @@ def sample(system: Tuned, packs: Array) -> Sample:
 
     # J is linear and E_L quadratic in a coefficient, so a central difference of any size is exact.
     for factor in system.start.factors():
-        for unit in np.eye(len(factor.free)):
+        for unit in np.eye(len(factor.bounded)):
             up, down = (evaluated([factor.bare_term(sign * unit)], here) for sign in (1, -1))
             slopes.append(np.array(difference(up, down)) / 2)
     energy = row_of(here, ENERGY) + 1j * row_of(here, ENERGY_IMAG)

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.terms import Term
 from cdmc.systems.base import System
+from cdmc.systems.parts.surface import Surface
 
 
 class Tuned(System):
     """The vector holds the named arguments, the system's own parameters, and each factor's."""
 
     def __init__(self, start: System, names: Sequence[str], vector: Array | None = None) -> None:
-        self.start, self.names = start, list(names)
+        self.start = start
+        self.names = list(names)
         head = [*(start.values[name] for name in names), *start.own_parameters]
         self.first_factor = len(head)
         self.bounded = np.concatenate(
@@ -42,7 +43,7 @@ class Tuned(System):
     def moved_to(self, vector: Array) -> "Tuned":
         return Tuned(self.start, self.names, vector)
 
-    def geometry(self, period: float) -> Geometry:
+    def geometry(self, period: float) -> Surface:
         return self.start.geometry(period)
 
     def scattered(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -62,9 +63,10 @@ class Tuned(System):
 
     def factor_terms(self, guide: bool = False) -> list[Term]:
         """A factor that is 1 is left out, so an exact function keeps its exact energy."""
-        terms, at = [], self.first_factor
+        terms = []
+        at = self.first_factor
         for factor in self.start.factors(guide):
-            coefficients = self.vector[at : (at := at + len(factor.free))]
+            coefficients = self.vector[at : (at := at + len(factor.bounded))]
             if coefficients.any() or factor.has_fixed_part:
                 terms.append(factor.term(coefficients))
         return terms

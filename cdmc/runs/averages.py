@@ -16,8 +16,11 @@ def _complex(sums: Array, name: str) -> Array:
 
 @np.errstate(all="ignore")  # what is not finite fails the run, with a message
 def block_averages(run: Run, sums: Array) -> Arrays:
-    steps, walkers = run.settings.steps_per_block, run.settings.walkers
-    weight, origin, bottom = sums["weight"], sums["origin"], _complex(sums, "bottom")
+    steps = run.settings.steps_per_block
+    walkers = run.settings.walkers
+    weight = sums["weight"]
+    origin = sums["origin"]
+    bottom = _complex(sums, "bottom")
     excess = sums["energy"] / weight
     return {
         "energy": origin + _complex(sums, "top") / bottom,
@@ -47,12 +50,11 @@ def release_averages(sums: Array, origin: Array) -> Arrays:
 @np.errstate(all="ignore")
 def histograms(run: Run, state: Arrays) -> Arrays:
     """Densities that integrate to 1 less the weight outside them, and Ψ normalised to 1."""
-    clock, width, particles = (
-        Clock.first_of(state["clock"]),
-        run.settings.bin_width,
-        run.system.particles,
-    )
-    sampled, side = clock.sampled, 2 * run.bins
+    clock = Clock.first_of(state["clock"])
+    width = run.settings.bin_width
+    particles = run.system.particles
+    sampled = clock.sampled
+    side = 2 * run.bins
     result = {
         "radial_density": state["radial"] / (sampled * width),
         "outside": np.array(clock.outside / sampled),

@@ -22,9 +22,12 @@ from cdmc.vector.lanes import LANES
 
 def lineage_in(run: Run, state: Arrays) -> Lineage:
     """With no `pure_time` its arrays are empty, and the state does not keep them."""
-    walkers, particles = run.settings.walkers, run.system.particles
+    walkers = run.settings.walkers
+    particles = run.system.particles
     kept = state if (on := run.settings.pure_time > 0) else {}
-    generations, packs, batches = on * GENERATIONS, on * pack_count(walkers), on * BATCHES
+    generations = on * GENERATIONS
+    packs = on * pack_count(walkers)
+    batches = on * BATCHES
     terms = [(k, term) for k, parts in enumerate(run.observables.values()) for term in parts]
     fresh = {
         "generations": Generation.zeros(generations),
@@ -65,7 +68,8 @@ def pure_histograms(run: Run, state: Arrays) -> Arrays:
     """For each batch: its weight, and the probability densities of a radius and of a distance."""
     if not run.settings.pure_time:
         return {}
-    weight, particles = state["pure_weights"], run.system.particles
+    weight = state["pure_weights"]
+    particles = run.system.particles
     norm = np.where(weight == 0, 1, weight) * run.settings.bin_width * particles
     up, down = np.hsplit(state["pure_radial"] / norm, 2)
     result = {"pure_batch_weight": weight[:, 0], "pure_radial_density": up + down}

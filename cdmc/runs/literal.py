@@ -24,15 +24,19 @@ class Literal(Workspace):
 
     def __init__(self, run: Run, state: Arrays) -> None:
         super().__init__(run, state)
-        room, particles = MOST_GROWTH * run.settings.walkers, run.system.particles
-        self.alive, self.spare = empty_packs(room, particles), empty_packs(room, particles)
+        room = MOST_GROWTH * run.settings.walkers
+        particles = run.system.particles
+        self.alive = empty_packs(room, particles)
+        self.spare = empty_packs(room, particles)
         if "alive" in state:
             self._place(state["alive"])
         else:
             self._start()
 
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
-        state, clock, settings = self.state, self.clock, self.run.settings
+        state = self.state
+        clock = self.clock
+        settings = self.run.settings
         picks = np.array(
             [
                 random_numbers(self.run, random.REFILL, 2 * clock.block + k, settings.walkers)[2, 0]
@@ -43,7 +47,8 @@ class Literal(Workspace):
         populations = self.alive, self.spare, self.walk.packs, picks, state["population"]
         literal_steps(self.walk, *populations, self.plan, self.clocks, state["sums"], steps)
 
-        size, where = state["population"][0], f"in block {clock.block}"
+        size = state["population"][0]
+        where = f"in block {clock.block}"
         if size == 0:
             raise RunError(f"The population died out {where}. {_ADVICE}")
         if not size <= len(self.alive) * LANES:
@@ -70,7 +75,8 @@ class Literal(Workspace):
         """Step 10: the walkers that the last block set aside."""
         self._place(self.walk.packs[:, self.rows])
         self.state["population"] = np.array([self.run.settings.walkers, 0.0])
-        self.state["sums"][:], self.clock.tick = 0, 0
+        self.state["sums"][:] = 0
+        self.clock.tick = 0
         self.clock.trial_energy = self.state["sums"]["origin"] = trial_energy
 
     def _place(self, essentials: Array) -> None:
@@ -81,7 +87,8 @@ class Literal(Workspace):
         )
 
     def _averages(self, sums: Array) -> Arrays:
-        steps, averages = self.run.settings.steps_per_block, block_averages(self.run, sums)
+        steps = self.run.settings.steps_per_block
+        averages = block_averages(self.run, sums)
         return averages | {
             "energy": sums["origin"] + (sums["top_real"] + 1j * sums["top_imag"]) / steps,
             "energy_half_window": averages["energy_fixed_phase"],

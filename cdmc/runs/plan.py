@@ -138,7 +138,8 @@ class Run:
         return self.system.geometry(self.box if self.settings.boundary == "periodic" else 0.0)
 
     def plan(self) -> Array:
-        system, settings = self.system, self.settings
+        system = self.system
+        settings = self.settings
         return Plan.holding(
             key=self.key,
             particles=system.particles,

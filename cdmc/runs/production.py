@@ -28,7 +28,8 @@ class Production(Workspace):
         first = self.clock.block
         sums = Sums.zeros(min(most_blocks, ticks // self.run.settings.steps_per_block + 2))
         pure = empty_sums(self.run, len(sums))
-        sums[0], pure[0] = self.state["sums"][0], self.pure[0]
+        sums[0] = self.state["sums"][0]
+        pure[0] = self.pure[0]
         advance_walk(self.walk, self.plan, self.clocks, sums, pure, ticks)
         ended = self.clock.block - first
         self.state["sums"][0], self.pure[0] = (
@@ -43,7 +44,8 @@ class Production(Workspace):
         return super().save()
 
     def _prepare_release(self) -> Release:
-        system, settings = self.run.system, self.run.settings
+        system = self.run.system
+        settings = self.run.settings
         times = settings.release_times
         cells = 4 * self.run.bins**2 if "wave_function" in self.run.histograms else 0
         return Release(
@@ -57,10 +59,14 @@ class Production(Workspace):
         )
 
     def _advance_with_release(self, release: Release, ticks: int, most_blocks: int) -> Arrays:
-        walk, settings, sums = self.walk, self.run.settings, self.state["sums"]
+        walk = self.walk
+        settings = self.run.settings
+        sums = self.state["sums"]
         room = min(most_blocks, ticks // settings.ticks_per_block + 1)
-        walked, released = Sums.zeros(room), ReleaseSums.zeros(room, len(release.sums))
-        pure, ended = empty_sums(self.run, room), 0
+        walked = Sums.zeros(room)
+        released = ReleaseSums.zeros(room, len(release.sums))
+        pure = empty_sums(self.run, room)
+        ended = 0
         while ticks > 0 and ended < room:
             if self.clock.tick < settings.steps_per_block:
                 ticks -= advance_walk(walk, self.plan, self.clocks, sums, self.pure, ticks)
@@ -69,10 +75,16 @@ class Production(Workspace):
                 release, walk.packs, walk.scratch, walk.slots, self.plan, self.clocks, ticks
             )
             if self.clock.tick == settings.ticks_per_block:
-                walked[ended], released[ended], pure[ended] = sums[0], release.sums, self.pure[0]
-                sums[:], release.sums[:], self.pure[:], self.clock.tick = 0, 0, 0, 0
+                walked[ended] = sums[0]
+                released[ended] = release.sums
+                pure[ended] = self.pure[0]
+                sums[:] = 0
+                release.sums[:] = 0
+                self.pure[:] = 0
+                self.clock.tick = 0
                 self.clock.block += 1
                 ended += 1
-        walked, released = walked[:ended], released[:ended]
+        walked = walked[:ended]
+        released = released[:ended]
         averages = block_averages(self.run, walked) | pure_averages(self.run, pure[:ended])
         return averages | release_averages(released, walked["origin"])

@@ -33,10 +33,13 @@ def advance(
     """Go on from `state` (None to begin) until `blocks` have ended or `keep_going` says no."""
     state = initial_state(run) if state is None else {k: v.copy() for k, v in state.items()}
     walk = (Literal if run.settings.method == "literal" else Production)(run, state)
-    clock, ticks_per_block = walk.clock, run.settings.ticks_per_block
+    clock = walk.clock
+    ticks_per_block = run.settings.ticks_per_block
     ticks = slice_ticks or 3 + int(_SLICE_SECONDS / run.seconds_per_block * ticks_per_block)
 
-    parts, ended, failure = [], int(clock.block), ""
+    parts = []
+    ended = int(clock.block)
+    failure = ""
     while ended < blocks:
         try:
             averages = walk.advance(ticks, blocks - ended)

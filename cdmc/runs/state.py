@@ -34,12 +34,14 @@ def _scattered(run: Run) -> tuple[Array, Array]:
     for particle, walker in np.argwhere((x == 0) & (y == 0)):
         rows = rows_at(run.system.trial_terms(), x[:, [walker]] + 1j * y[:, [walker]])
         if not np.isfinite(rows[ENERGY]).all():
-            x[particle, walker], y[particle, walker] = 0.1, 0.07
+            x[particle, walker] = 0.1
+            y[particle, walker] = 0.07
     return x, y
 
 
 def initial_state(run: Run) -> Arrays:
-    system, settings = run.system, run.settings
+    system = run.system
+    settings = run.settings
     clocks = Clock.holding(correction=1.0, half_correction=1.0)
     clock = Clock.first_of(clocks)
 

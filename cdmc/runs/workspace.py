@@ -21,8 +21,11 @@ class Workspace(ABC):
     """Advances a state, which it takes over and changes in place."""
 
     def __init__(self, run: Run, state: Arrays) -> None:
-        self.run, self.state, self.plan = run, state, run.plan()
-        self.clocks, self.clock = state["clock"], Clock.first_of(state["clock"])
+        self.run = run
+        self.state = state
+        self.plan = run.plan()
+        self.clocks = state["clock"]
+        self.clock = Clock.first_of(state["clock"])
         self.rows = essential_rows(run.system.particles)
         self.walk = Walk(
             packs=self._unpack("walkers"),

@@ -1,48 +1,25 @@
 """The interface between a system and everything else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.facts import Facts, Search
-from cdmc.kernel.geometry import Geometry
 from cdmc.kernel.terms import Term
 from cdmc.parameters import Checked
-
-
-class Factor(NamedTuple):
-    """A term that multiplies a wave function by exp(J), with J real and linear in `free`."""
-
-    function: Callable[..., None]
-    values: Array  # the term's parameters, before any tuning
-    free: Array  # the indices of those that may be tuned
-    bounded: Array  # for each of these, whether its function is; if so it is kept small
-    fixed: tuple[int, ...] = ()  # the indices of coefficients that stay, such as a cusp's
-
-    def term(self, coefficients: Array) -> Term:
-        values = self.values.copy()
-        values[self.free] = coefficients
-        return self.function, values.tolist()
-
-    @property
-    def has_fixed_part(self) -> bool:
-        return bool(self.values[list(self.fixed)].any())
-
-    def bare_term(self, coefficients: Array) -> Term:
-        """Without the coefficients that stay."""
-        values = self.values.copy()
-        values[list(self.fixed)] = 0
-        return self._replace(values=values).term(coefficients)
+from cdmc.systems.parts.factor import Factor, Part
+from cdmc.systems.parts.surface import Surface
 
 
 class System(ABC):
     """All that the walk, the store and the analysis know of a system."""
 
+    core_name: ClassVar[str] = "the trial function"  # in a check
     default_settings: ClassVar[Mapping[str, Any]] = {}  # where they are not the usual ones
     only_settings: ClassVar[Mapping[str, tuple[Any, ...]]] = {}  # where not all values make sense
 
@@ -100,7 +77,7 @@ class System(ABC):
         return "density", "pair_density" if self.particles > 1 else "wave_function"
 
     @abstractmethod
-    def geometry(self, period: float) -> Geometry:
+    def geometry(self, period: float) -> Surface:
         """`period` is the side of a periodic box, or 0."""
 
     def scattered(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -142,12 +119,34 @@ class System(ABC):
     def core_guide_terms(self) -> list[Term]:
         return self.guide_terms()
 
-    def untuned_terms(self, guide: bool) -> list[Term]:
-        return [
-            factor.term(np.zeros(len(factor.free)))
-            for factor in self.factors(guide)
-            if factor.has_fixed_part
-        ]
+    def formula(self, z: Array) -> Array:
+        """ln Ψ_T* of the core in plain NumPy. The particles' x + iy lie along the last axis."""
+        raise InputError(f"system = {self.name!r} has no formula to be checked against.")
+
+    def potential(self, z: Array) -> Array:
+        """All of V, in plain NumPy."""
+        raise InputError(f"system = {self.name!r} has no potential to be checked against.")
+
+    def guide_potential(self, z: Array) -> Array:
+        return self.potential(z)
+
+    def core_parts(self) -> list[Part]:
+        """The core's terms beside their formulas, in as many parts as a check can tell apart."""
+        return [Part(self.core_name, self.core_terms(), self.formula)]
+
+    @property
+    def surface(self) -> Surface:
+        """With the Hamiltonian's whole vector potential, even if the walk does without."""
+        return self.geometry(0.0)
+
+    @property
+    def statistics(self) -> float | None:
+        """The phase over π that exchanging two like particles gives, if it is known."""
+        return None
+
+    def has_own_cusp(self, power: float, like: bool) -> bool:
+        """Is its cusp meant for this pair, whose wave function vanishes as r^power?"""
+        return True
 
     @property
     def own_parameters(self) -> Array:
@@ -216,3 +215,16 @@ class Builtin(Checked, System):
     @property
     def values(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in self.parameters()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fermions(Builtin):
+    """A core of free electrons, times factors that hold the cusp even when nothing is tuned."""
+
+    statistics: ClassVar[float] = 1.0
+
+    def trial_terms(self) -> list[Term]:
+        return self.core_terms() + [f.term() for f in self.factors() if f.has_fixed_part]
+
+    def guide_terms(self) -> list[Term]:
+        return self.core_guide_terms() + [f.term() for f in self.factors(True) if f.has_fixed_part]

@@ -1,25 +1,51 @@
 """N particles in a dot: Ψ_T* = Π (αx_ij + iβy_ij)^m · exp(−γΩΣr²/4) · exp Σ u(r_ij)."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from cdmc.arrays import Array
 from cdmc.facts import Facts
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, PHASE, VX, VY, X, Y, rows_of
+from cdmc.kernel.layout import (
+    ENERGY,
+    ENERGY_IMAG,
+    KX,
+    LOG,
+    PHASE,
+    VX,
+    add_pair,
+    drift_of,
+    place_of,
+    rows_of,
+    set_gradient,
+)
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import LENGTH, parameter
-from cdmc.systems import plane, triples, vortex
-from cdmc.systems.base import Factor
-from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
-from cdmc.vector.jit import inlined
-from cdmc.vector.lanes import Lanes, Pack, spread, sqrt
+from cdmc.systems import plane, vortex
+from cdmc.systems.parts.factor import Factor
+from cdmc.systems.parts.harmonics import reciprocals
+from cdmc.systems.parts.repulsion import Distance, Repulsion
+from cdmc.systems.parts.triples import three_body
+from cdmc.systems.vortex import Shape, Vortices
+from cdmc.vector.algebra import Complex
+from cdmc.vector.lanes import Lanes, Pack, spread
 from cdmc.vector.maths import arctan2, log_positive
+from cdmc.vector.tracing import formula
 
-COULOMB, CUSP, RANGE = range(OWN, OWN + 3)
 _FACTORS_PER_LOG = 8  # one logarithm serves a product of this many, far from overflow
 _NO_CUSP = (
     "With no Jastrow term the local energy diverges where two bosons meet, and E(τ) is no line. "
     "Set optimize = true, or jastrow = 3."
 )
+
+
+class _Droplet(NamedTuple):
+    shape: Shape
+    repulsion: Repulsion
+    cusp: float
+    length: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,125 +84,127 @@ class Dot(Vortices):
         return replace(facts, hazards={}) if tuned and self._lacks_cusp else facts
 
     def factors(self, guide: bool = False) -> list[Factor]:
-        cusp = 0.0 if self.jastrow else self.coulomb / (2 * abs(self.m) + 1)
-        field, droplet = self.field * (not guide), self.particles > 2 and self.m != 0
-        smooth = plane.smooth_factors(self, self.symmetry, field, cusp)
-        return smooth + [triples.three_body(self.rate, field)] * droplet
+        cusp = 0.0 if self.jastrow else self.repulsion.cusp(abs(self.m))
+        triples = three_body(plane.Plane(self.field * (not guide)), math.sqrt(self.rate))
+        droplet = self.particles > 2 and self.m != 0
+        return plane.smooth_factors(self, self.symmetry, guide, cusp) + [triples] * droplet
+
+    @property
+    def statistics(self) -> float:
+        return self.m
 
     @property
     def _lacks_cusp(self) -> bool:
         return self.m == 0 and self.jastrow == 0 and self.coulomb != 0
 
+    def formula(self, z: Array) -> Array:
+        i, j = np.triu_indices(self.particles, 1)
+        d = z[..., i] - z[..., j]
+        u = self.repulsion.cusp(abs(self.m)) * self.jastrow * abs(d) / (self.jastrow + abs(d))
+        return np.sum(self._plain_vortex(d) + u, axis=-1) + self._plain_gaussian(z)
+
     def trial_terms(self) -> list[Term]:
-        return [(_trial, self._shape())]
+        return [(_trial, self._droplet)]
 
     def phase_terms(self) -> list[Term]:
-        return [(_phase, self._shape())]
+        return [(_phase, self._shape)]
 
     def guide_terms(self) -> list[Term]:
-        return [
-            (plane.clear, ()),
-            (_guide, self._shape()),
-            *self.hamiltonian_terms(vector_potential=False),
-        ]
+        hamiltonian = self.hamiltonian_terms(vector_potential=False)
+        return [(plane.clear, ()), (_guide, self._droplet), *hamiltonian]
 
-    def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
-        return super().hamiltonian_terms(vector_potential) + self._repulsion()
-
-    def observables(self) -> dict[str, list[Term]]:
-        return super().observables() | {"interaction_energy": self._repulsion()}
-
-    def _repulsion(self) -> list[Term]:
-        return [(plane.coulomb, (self.coulomb,))] if self.coulomb else []
-
-    def _shape(self) -> tuple[float, ...]:
-        cusp = self.coulomb / (2 * abs(self.m) + 1) if self.jastrow else 0.0
-        return (*super()._shape(), self.coulomb, cusp, self.jastrow)
+    @property
+    def _droplet(self) -> _Droplet:
+        cusp = self.repulsion.cusp(abs(self.m)) if self.jastrow else 0.0
+        return _Droplet(self._shape, self.repulsion, cusp, self.jastrow)
 
 
-@inlined
-def _jastrow(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """For u = cℓr/(ℓ + r): u, u′/r, the Laplacian u″ + u′/r, and 1/r."""
-    r = sqrt(x * x + y * y)
-    both = 1.0 / (r * (p[RANGE] + r))  # one division for two reciprocals
-    over_r, over_sum = both * (p[RANGE] + r), both * r
-    fraction = p[RANGE] * over_sum
-    slope = p[CUSP] * fraction * fraction
-    return p[CUSP] * fraction * r, slope * over_r, slope * (over_r - 2.0 * over_sum), over_r
+@formula
+def _jastrow(d: Complex, p: _Droplet) -> tuple[Lanes, Complex, Lanes, Lanes]:
+    """For u = cℓr/(ℓ + r): u, its gradient, its Laplacian u″ + u′/r, and the repulsion."""
+    r = np.sqrt(d.real * d.real + d.imag * d.imag)
+    over_r, over_sum = reciprocals(r, p.length + r)
+    fraction = p.length * over_sum
+    slope = p.cusp * fraction * fraction
+    laplacian = slope * (over_r - 2.0 * over_sum)
+    return p.cusp * fraction * r, slope * over_r * d, laplacian, p.repulsion(Distance(r, over_r))
 
 
 def _trial(pack: Pack, particles: int, p: Parameters) -> None:
-    m, alpha, beta, spring = p[POWER], p[ALPHA], p[BETA], p[SPRING]
-    deformation = alpha * alpha - beta * beta
+    """One loop serves the vortices and the Jastrow term, and rounds as stored runs did."""
+    shape = p.shape
+    m = shape.power
+    deformation = shape.alpha * shape.alpha - shape.beta * shape.beta
     log = energy = energy_imag = spread(0.0)
-    product, factors = spread(1.0), 0
+    product = spread(1.0)
+    factors = 0
 
     # Over the pairs, rows K gather S_i = Σ_j 1/z_ij and rows V gather J_i = Σ_j ∇_i u(r_ij).
     for i in range(particles):
-        a = rows_of(i)
-        s_real = s_imag = jx = jy = spread(0.0)
+        poles = pull = Complex(spread(0.0), spread(0.0))
         for j in range(i):
-            b = rows_of(j)
-            x, y = pack[a + X] - pack[b + X], pack[a + Y] - pack[b + Y]
+            d = Complex(*place_of(pack, i)) - Complex(*place_of(pack, j))
             if m != 0:
-                square, reciprocal, real, imag = vortex.inverse(x, y, p)
-                s_real, s_imag = s_real + real, s_imag + imag
-                pack[b + KX], pack[b + KY] = pack[b + KX] - real, pack[b + KY] - imag
-                product, factors = product * square, factors + 1
-                if factors == _FACTORS_PER_LOG:
+                size, reciprocal, pole = vortex.inverse(d.real, d.imag, shape)
+                poles += pole
+                add_pair(pack, rows_of(j) + KX, -pole)
+                product *= size
+                factors += 1
+                if factors % _FACTORS_PER_LOG == 0:
                     log += 0.5 * m * log_positive(product)
-                    product, factors = spread(1.0), 0
+                    product = spread(1.0)
                 if deformation != 0:
-                    field_real, field_imag = vortex.field_energy(x, y, reciprocal, p)
-                    energy += 2 * m * deformation * (real * real - imag * imag) + field_real
-                    energy_imag += 4 * m * deformation * real * imag + field_imag
-            if p[COULOMB] != 0:
-                u, slope, laplacian, over_r = _jastrow(x, y, p)
-                jx, jy = jx + slope * x, jy + slope * y
-                pack[b + VX], pack[b + VY] = pack[b + VX] - slope * x, pack[b + VY] - slope * y
+                    field = vortex.field_energy(d.real, d.imag, reciprocal, shape)
+                    real, imag = pole
+                    energy += 2 * m * deformation * (real * real - imag * imag) + field.real
+                    energy_imag += 4 * m * deformation * real * imag + field.imag
+            if p.repulsion.strength != 0:
+                u, gradient, laplacian, repulsion = _jastrow(d, p)
+                pull += gradient
+                add_pair(pack, rows_of(j) + VX, -gradient)
                 log += u
-                energy += 2.0 * (p[COULOMB] * over_r - laplacian)
-        pack[a + KX], pack[a + KY], pack[a + VX], pack[a + VY] = s_real, s_imag, jx, jy
+                energy += repulsion - 2.0 * laplacian
+        set_gradient(pack, i, pull, poles)
     log += 0.5 * m * log_positive(product)
 
     # ∇_i L = G_i + J_i − spring·r_i, with G_i = m·(α, iβ)·S_i. What is left of −(∇L)² follows.
     for i in range(particles):
-        a = rows_of(i)
-        x, y, jx, jy = pack[a + X], pack[a + Y], pack[a + VX], pack[a + VY]
-        s_real, s_imag = m * pack[a + KX], m * pack[a + KY]
-        gx, gy, kx, ky = alpha * s_real, -beta * s_imag, alpha * s_imag, beta * s_real
-        vx, vy, r2 = gx - spring * x, gy - spring * y, x * x + y * y
-        log -= 0.5 * spring * r2
-        energy += p[CURVATURE] * r2 - deformation * (s_real * s_real - s_imag * s_imag)
+        x, y = place_of(pack, i)
+        jx, jy = drift_of(pack, i)
+        real, imag = m * Complex(pack[rows_of(i) + KX], pack[rows_of(i) + KX + 1])
+        vx = shape.alpha * real - shape.spring * x
+        vy = -shape.beta * imag - shape.spring * y
+        k = shape.alpha * imag, shape.beta * real
+        r2 = x * x + y * y
+        log -= 0.5 * shape.spring * r2
+        energy += shape.curvature * r2 - deformation * (real * real - imag * imag)
         energy -= jx * (2.0 * vx + jx) + jy * (2.0 * vy + jy)
-        energy_imag -= 2.0 * (deformation * s_real * s_imag + jx * kx + jy * ky)
-        pack[a + VX], pack[a + VY], pack[a + KX], pack[a + KY] = vx + jx, vy + jy, kx, ky
-    pack[LOG], pack[ENERGY], pack[ENERGY_IMAG] = log, p[CONSTANT] + energy, energy_imag
+        energy_imag -= 2.0 * (deformation * real * imag + jx * k[0] + jy * k[1])
+        set_gradient(pack, i, (vx + jx, vy + jy), k)
+    pack[LOG] = log
+    pack[ENERGY] = shape.constant + energy
+    pack[ENERGY_IMAG] = energy_imag
 
 
 def _phase(pack: Pack, particles: int, p: Parameters) -> None:
     for i in range(particles):
         for j in range(i):
-            a, b = rows_of(i), rows_of(j)
-            x, y = pack[b + X] - pack[a + X], pack[b + Y] - pack[a + Y]
-            pack[PHASE] += p[POWER] * arctan2(p[BETA] * y, p[ALPHA] * x)
+            x, y = Complex(*place_of(pack, j)) - Complex(*place_of(pack, i))
+            pack[PHASE] += p.power * arctan2(p.beta * y, p.alpha * x)
 
 
 def _guide(pack: Pack, particles: int, p: Parameters) -> None:
-    spring = p[SPRING]
+    spring = p.shape.spring
     for i in range(particles):
-        a = rows_of(i)
-        pack[LOG] -= 0.5 * spring * (pack[a + X] * pack[a + X] + pack[a + Y] * pack[a + Y])
-        pack[a + VX] -= spring * pack[a + X]
-        pack[a + VY] -= spring * pack[a + Y]
+        own = Complex(*place_of(pack, i))
+        pack[LOG] -= 0.5 * spring * (own.real * own.real + own.imag * own.imag)
+        add_pair(pack, rows_of(i) + VX, -spring * own)
         pack[ENERGY] += 2 * spring
         for j in range(i):
-            b = rows_of(j)
-            x, y = pack[a + X] - pack[b + X], pack[a + Y] - pack[b + Y]
-            q, gx, gy, laplacian = vortex.softened(x, y, p)
-            u, slope, jastrow_laplacian, _ = _jastrow(x, y, p)
-            gx, gy = gx + slope * x, gy + slope * y
-            pack[LOG] += 0.5 * p[POWER] * log_positive(q) + u
-            pack[a + VX], pack[a + VY] = pack[a + VX] + gx, pack[a + VY] + gy
-            pack[b + VX], pack[b + VY] = pack[b + VX] - gx, pack[b + VY] - gy
+            d = own - Complex(*place_of(pack, j))
+            log, gradient, laplacian = vortex.softened(d.real, d.imag, p.shape)
+            u, pull, jastrow_laplacian, _ = _jastrow(d, p)
+            pack[LOG] += log + u
+            add_pair(pack, rows_of(i) + VX, gradient + pull)
+            add_pair(pack, rows_of(j) + VX, -(gradient + pull))
             pack[ENERGY] -= 2.0 * (laplacian + jastrow_laplacian)

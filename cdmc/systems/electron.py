@@ -1,34 +1,32 @@
 """One electron in a uniform field: Ψ_T* = (αx + iβy)^m exp(−γΩr²/4)."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+from cdmc.arrays import Array
 from cdmc.facts import Facts, Ring
-from cdmc.kernel.layout import (
-    ENERGY,
-    ENERGY_IMAG,
-    KX,
-    KY,
-    LOG,
-    PHASE,
-    VX,
-    VY,
-    X,
-    Y,
-    place_of,
-    rows_of,
-)
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE, place_of, set_gradient
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.parameters import parameter
 from cdmc.systems import vortex
-from cdmc.systems.vortex import ALPHA, BETA, CONSTANT, CURVATURE, OWN, POWER, SPRING, Vortices
+from cdmc.systems.vortex import Shape, Vortices
+from cdmc.vector.algebra import Complex
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Pack, fma
 from cdmc.vector.maths import arctan2, log_positive
 from cdmc.vector.strips import STRIPS, strip_at
 
-# Worked out beforehand, which saves a tenth of the term's time.
-HALF_M, HALF_PULL, PULL, M_ALPHA, M_BETA, CORE = range(OWN, OWN + 6)
+
+class _Constants(NamedTuple):
+    """Worked out beforehand, which saves a tenth of the term's time."""
+
+    shape: Shape
+    half_m: float
+    half_pull: float
+    pull: float
+    m_alpha: float
+    m_beta: float
+    core: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +48,19 @@ class Electron(Vortices):
         trial, exact = (Ring(abs(self.m), gamma * self.rate) for gamma in (self.gamma, 1))
         return replace(super().facts, trial_ring=trial, exact_ring=exact)
 
+    def formula(self, z: Array) -> Array:
+        return self._plain_vortex(z[..., 0]) + self._plain_gaussian(z)
+
     def trial_terms(self) -> list[Term]:
-        shape = self._shape()
-        m, alpha, beta, spring = shape[:4]
+        m, alpha, beta, spring, *_ = shape = self._shape
         core = m * (m - 1) * (beta * beta - alpha * alpha)
-        return [(_trial, (*shape, m / 2, -spring / 2, -spring, m * alpha, m * beta, core))]
+        return [(_trial, _Constants(shape, m / 2, -spring / 2, -spring, m * alpha, m * beta, core))]
 
     def phase_terms(self) -> list[Term]:
-        return [(_phase, self._shape())]
+        return [(_phase, self._shape)]
 
     def guide_terms(self) -> list[Term]:
-        return [(_guide, self._shape()), *self.hamiltonian_terms(vector_potential=False)]
+        return [(_guide, self._shape), *self.hamiltonian_terms(vector_potential=False)]
 
 
 def _trial(pack: Pack, particles: int, p: Parameters) -> None:
@@ -69,36 +69,32 @@ def _trial(pack: Pack, particles: int, p: Parameters) -> None:
         _derivatives(strip_at(pack, index), p)
     log_square = log_positive(pack[LOG])
     x, y = place_of(pack, 0)
-    pack[LOG] = fma(p[HALF_M], log_square, p[HALF_PULL] * fma(x, x, y * y))
+    pack[LOG] = fma(p.half_m, log_square, p.half_pull * fma(x, x, y * y))
 
 
 @inlined
 def _derivatives(pack: Pack, p: Parameters) -> None:
-    """Leaves |z|² in the row LOG."""
-    at = rows_of(0)
-    x, y = pack[at + X], pack[at + Y]
-    r2, pull, m_alpha, m_beta = fma(x, x, y * y), p[PULL], p[M_ALPHA], p[M_BETA]
-    pack[LOG], reciprocal, real, imag = vortex.inverse(x, y, p)
-    # ∇L = m·(α, iβ)/z − spring·r
-    pack[at + VX], pack[at + KX] = fma(m_alpha, real, pull * x), m_alpha * imag
-    pack[at + VY], pack[at + KY] = fma(-m_beta, imag, pull * y), m_beta * real
+    """Leaves |z|² in the row LOG. ∇L = m·(α, iβ)/z − spring·r, and E_L has a term core/z²."""
+    x, y = place_of(pack, 0)
+    pack[LOG], reciprocal, (real, imag) = vortex.inverse(x, y, p.shape)
+    v = fma(p.m_alpha, real, p.pull * x), fma(-p.m_beta, imag, p.pull * y)
+    set_gradient(pack, 0, v, (p.m_alpha * imag, p.m_beta * real))
 
-    field_real, field_imag = vortex.field_energy(x, y, reciprocal, p)
-    smooth = fma(p[CURVATURE], r2, p[CONSTANT]) + field_real
-    pack[ENERGY] = fma(p[CORE], (real - imag) * (real + imag), smooth)  # CORE/z²
-    pack[ENERGY_IMAG] = fma(2 * p[CORE], real * imag, field_imag)
+    field = vortex.field_energy(x, y, reciprocal, p.shape)
+    smooth = fma(p.shape.curvature, fma(x, x, y * y), p.shape.constant) + field.real
+    pack[ENERGY] = fma(p.core, (real - imag) * (real + imag), smooth)
+    pack[ENERGY_IMAG] = fma(2 * p.core, real * imag, field.imag)
 
 
 def _phase(pack: Pack, particles: int, p: Parameters) -> None:
-    at = rows_of(0)
-    pack[PHASE] += p[POWER] * arctan2(p[BETA] * pack[at + Y], p[ALPHA] * pack[at + X])
+    x, y = place_of(pack, 0)
+    pack[PHASE] += p.power * arctan2(p.beta * y, p.alpha * x)
 
 
 def _guide(pack: Pack, particles: int, p: Parameters) -> None:
-    at = rows_of(0)
-    x, y, spring = pack[at + X], pack[at + Y], p[SPRING]
-    q, gx, gy, laplacian = vortex.softened(x, y, p)
-    pack[LOG] = 0.5 * p[POWER] * log_positive(q) - 0.5 * spring * (x * x + y * y)
-    pack[at + VX], pack[at + VY] = gx - spring * x, gy - spring * y
-    pack[ENERGY] = 2 * spring - laplacian
-    pack[at + KX] = pack[at + KY] = pack[ENERGY_IMAG] = 0.0
+    x, y = place_of(pack, 0)
+    log, gradient, laplacian = vortex.softened(x, y, p)
+    pack[LOG] = log - 0.5 * p.spring * (x * x + y * y)
+    set_gradient(pack, 0, gradient - p.spring * Complex(x, y), (0.0, 0.0))
+    pack[ENERGY] = 2 * p.spring - laplacian
+    pack[ENERGY_IMAG] = 0.0

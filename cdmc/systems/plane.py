@@ -16,18 +16,20 @@ from cdmc.kernel.layout import (
     KX,
     KY,
     LOG,
-    VX,
-    VY,
-    X,
-    Y,
+    drift_of,
     place_of,
     rows_of,
+    set_gradient,
 )
 from cdmc.kernel.terms import Parameters, Term
-from cdmc.systems import jastrow
-from cdmc.systems.base import Builtin, Factor, System
-from cdmc.systems.jastrow import Symmetry
+from cdmc.systems.base import Builtin, System
+from cdmc.systems.parts.factor import Factor
+from cdmc.systems.parts.harmonics import Harmonics, Symmetry
+from cdmc.systems.parts.repulsion import Repulsion
+from cdmc.systems.parts.sums import over_pairs, over_particles
+from cdmc.vector.algebra import Complex
 from cdmc.vector.lanes import Lanes, Pack, absolute, rint, sqrt
+from cdmc.vector.tracing import fma
 
 EDGE = 0.45  # of a periodic box's side, from its centre: the outer tenth of the way
 
@@ -36,10 +38,11 @@ class Plane(NamedTuple):
     """The geometry, with A = field·(−y, x)/2. A `period` wraps positions, but not A."""
 
     field: float
-    period: float
+    period: float = 0.0
 
     def moved(self, place: Pair, drift: Pair, chi: Pair) -> Pair:
-        x, y = place[0] + drift[0] + chi[0], place[1] + drift[1] + chi[1]
+        x = place[0] + drift[0] + chi[0]
+        y = place[1] + drift[1] + chi[1]
         if self.period > 0:
             return x - self.period * rint(x / self.period), y - self.period * rint(y / self.period)
         return x, y
@@ -63,6 +66,25 @@ class Plane(NamedTuple):
         limit = EDGE * self.period if self.period > 0 else math.inf
         return (absolute(place[0]) > limit) | (absolute(place[1]) > limit)
 
+    @property
+    def curvature(self) -> None:
+        return None
+
+    def embedded(self, place: Pair) -> Complex:
+        return Complex(*place)
+
+    def tangent(self, place: Pair, point: Complex, vector: Complex) -> Complex:
+        return vector
+
+    def current(self, place: Pair, k: Pair) -> Pair:
+        return fma(place[1], 0.5 * self.field, k[0]), fma(place[0], -0.5 * self.field, k[1])
+
+    def in_space(self, z: Array) -> Array:
+        return np.array([z.real, z.imag])
+
+    def stepped(self, z: Array, step: Array) -> tuple[Array, Array]:
+        return z + step, self.field / 2 * (z.conj() * step).imag
+
 
 def irregular_cloud(particles: int) -> Array:
     """Places x + iy, about 1 apart, none of which sits on a symmetry's node."""
@@ -78,13 +100,16 @@ def far_places(system: System) -> Array:
 
 
 def smooth_factors(
-    system: System, symmetry: Symmetry, field: float, cusp: float = 0
+    system: System, symmetry: Symmetry, guide: bool, cusp: float = 0
 ) -> list[Factor]:
-    """`cusp` is what the trial function lacks where two particles meet."""
-    own = jastrow.one_particle(symmetry, system.reach / 3, field)
+    """Over particles, and over pairs. `cusp` is what the trial function lacks where two meet."""
+    surface = Plane(0.0) if guide else system.geometry(0.0)
+    own = over_particles(surface, Harmonics.of(symmetry, system.reach / 3))
     if system.particles == 1:
         return [own]
-    return [own, jastrow.pairs(symmetry, 2.5 / math.sqrt(system.omega), field, cusp)]
+    # Swapping a pair turns θ by π, so only even orders leave the statistics alone.
+    even = Symmetry.OVAL if symmetry is Symmetry.NONE else symmetry
+    return [own, over_pairs(surface, Harmonics.of(even, 2.5 / math.sqrt(system.omega), cusp))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,8 +136,20 @@ class Planar(Builtin):
     def unit_at(self) -> str:
         return "" if abs(self.field) == 1 else "field = 1"
 
+    @property
+    def repulsion(self) -> Repulsion:
+        return Repulsion(self.values.get("coulomb", 0.0))
+
+    @property
+    def surface(self) -> Plane:
+        return Plane(self.field)
+
     def geometry(self, period: float) -> Plane:
         return Plane(float(self.field), float(period))
+
+    def potential(self, z: Array) -> Array:
+        well = self.omega0**2 * np.sum(abs(z) ** 2, axis=-1)
+        return well + self.repulsion.total(self.surface, z)
 
     def check(self, release: bool) -> None:
         if self.rate == 0:
@@ -138,21 +175,22 @@ class Planar(Builtin):
         return Symmetry.CIRCLE
 
     def factors(self, guide: bool = False) -> list[Factor]:
-        return smooth_factors(self, self.symmetry, self.field * (not guide))
+        return smooth_factors(self, self.symmetry, guide)
 
     def far_places(self) -> Array:
         return far_places(self)
 
     def observables(self) -> dict[str, list[Term]]:
         return {
-            "potential_energy": [(squares, (self.omega0**2,))],
-            "interaction_energy": [],
-            "radius_squared": [(squares, (1 / self.particles,))],
+            "potential_energy": [(squares, Squares(self.omega0**2))],
+            "interaction_energy": self.repulsion.terms(self.surface),
+            "radius_squared": [(squares, Squares(1 / self.particles))],
         }
 
     def hamiltonian_terms(self, vector_potential: bool) -> list[Term]:
         """Terms that turn ∇L and −∇²L, for any L, into the local energy."""
-        return [(kinetic_and_well, (self.field * vector_potential, self.omega0))]
+        well = Well(self.field * vector_potential, self.omega0)
+        return [(kinetic_and_well, well), *self.repulsion.terms(self.surface)]
 
 
 def clear(pack: Pack, particles: int, p: Parameters) -> None:
@@ -160,30 +198,34 @@ def clear(pack: Pack, particles: int, p: Parameters) -> None:
     for row in range(LOG, FIRST_PARTICLE):
         pack[row] = 0.0
     for particle in range(particles):
-        at = rows_of(particle)
-        pack[at + VX] = pack[at + VY] = pack[at + KX] = pack[at + KY] = 0.0
+        set_gradient(pack, particle, (0.0, 0.0), (0.0, 0.0))
+
+
+class Well(NamedTuple):
+    field: float
+    omega0: float
 
 
 def kinetic_and_well(pack: Pack, particles: int, p: Parameters) -> None:
     """Add −(∇L)² + 2iA·∇L + A² + omega0²r² to the −∇²L that the energy rows hold."""
-    field, omega0 = p[0], p[1]
     for particle in range(particles):
-        at = rows_of(particle)
-        x, y, vx, vy = pack[at + X], pack[at + Y], pack[at + VX], pack[at + VY]
-        qx, qy = pack[at + KX] + 0.5 * field * y, pack[at + KY] - 0.5 * field * x  # Im ∇L − A
-        pack[ENERGY] += qx * qx + qy * qy - vx * vx - vy * vy + omega0 * omega0 * (x * x + y * y)
+        x, y = place_of(pack, particle)
+        vx, vy = drift_of(pack, particle)
+        qx = pack[rows_of(particle) + KX] + 0.5 * p.field * y  # Im ∇L − A
+        qy = pack[rows_of(particle) + KY] - 0.5 * p.field * x
+        well = p.omega0 * p.omega0 * (x * x + y * y)
+        pack[ENERGY] += qx * qx + qy * qy - vx * vx - vy * vy + well
         pack[ENERGY_IMAG] -= 2.0 * (vx * qx + vy * qy)
 
 
+class Squares(NamedTuple):
+    weight: float
+    constant: float = 0.0
+
+
 def squares(pack: Pack, particles: int, p: Parameters) -> None:
+    """Add constant + weight·Σr² to the energy."""
+    pack[ENERGY] += p.constant
     for particle in range(particles):
         x, y = place_of(pack, particle)
-        pack[ENERGY] += p[0] * (x * x + y * y)
-
-
-def coulomb(pack: Pack, particles: int, p: Parameters) -> None:
-    for i in range(particles):
-        for j in range(i):
-            x = pack[rows_of(i) + X] - pack[rows_of(j) + X]
-            y = pack[rows_of(i) + Y] - pack[rows_of(j) + Y]
-            pack[ENERGY] += 2 * p[0] / sqrt(x * x + y * y)
+        pack[ENERGY] += p.weight * (x * x + y * y)

@@ -8,24 +8,36 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from cdmc.arrays import Array
 from cdmc.errors import InputError
 from cdmc.facts import Facts
-from cdmc.kernel.terms import Parameters
 from cdmc.parameters import canonical, parameter
-from cdmc.systems.jastrow import Symmetry
+from cdmc.systems.parts.harmonics import Symmetry
 from cdmc.systems.plane import Planar
-from cdmc.vector.jit import inlined
-from cdmc.vector.lanes import Lanes, fma
+from cdmc.vector.algebra import Complex, square
+from cdmc.vector.lanes import Lanes
+from cdmc.vector.tracing import fma, formula
 
 _SETTLED = 6.0  # e-foldings
 _SIGN_ADVICE = "For a vortex that turns the other way, make m negative."
 _INFINITE_VARIANCE = "For 0 < |m| < 1 with α ≠ β the local energy has infinite variance. Use α = β."
 
-# The parameters: |m|, α, ±β with the sign of m, γΩ/2, the constant in E_L, (1 − γ²)Ω²/4, the
-# guide's ε, and three coefficients of `field_energy`. A system's own follow from OWN on.
-POWER, ALPHA, BETA, SPRING, CONSTANT, CURVATURE, EPSILON, XX, YY, XY, OWN = range(11)
+
+class Shape(NamedTuple):
+    power: float  # |m|
+    alpha: float
+    beta: float  # with the sign of m
+    spring: float  # γΩ/2
+    constant: float  # in E_L
+    curvature: float  # (1 − γ²)Ω²/4
+    epsilon: float  # of the guide
+    xx: float  # this and the next two are the coefficients of `field_energy`
+    yy: float
+    xy: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,44 +108,51 @@ class Vortices(Planar):
         winding = abs(self.m) * self.vortices
         return gamma * self.rate * (self.particles + winding) - self.field * self.m * self.vortices
 
-    def _shape(self) -> tuple[float, ...]:
-        """The parameters that are named above, in their order."""
-        chirality, twist = -1 if self.m < 0 else 1, self.field * self.m * (self.alpha - self.beta)
-        return (
-            abs(self.m),
-            self.alpha,
-            chirality * self.beta,
-            self.gamma * self.rate / 2,
-            self._gaussian_energy(self.gamma),
-            (1 - self.gamma**2) * self.rate**2 / 4,
-            2 * self.alpha * self.beta / self.rate,
-            twist * self.alpha,
-            -twist * self.beta,
-            -twist * chirality * (self.alpha + self.beta),
+    def _plain_vortex(self, d: Array) -> Array:
+        return abs(self.m) * np.log(self.alpha * d.real + 1j * self._shape.beta * d.imag)
+
+    def _plain_gaussian(self, z: Array) -> Array:
+        return -self.gamma * self.rate / 4 * np.sum(abs(z) ** 2, axis=-1)
+
+    @property
+    def _shape(self) -> Shape:
+        chirality = -1 if self.m < 0 else 1
+        twist = self.field * self.m * (self.alpha - self.beta)
+        return Shape(
+            power=abs(self.m),
+            alpha=self.alpha,
+            beta=chirality * self.beta,
+            spring=self.gamma * self.rate / 2,
+            constant=self._gaussian_energy(self.gamma),
+            curvature=(1 - self.gamma**2) * self.rate**2 / 4,
+            epsilon=2 * self.alpha * self.beta / self.rate,
+            xx=twist * self.alpha,
+            yy=-twist * self.beta,
+            xy=-twist * chirality * (self.alpha + self.beta),
         )
 
 
-@inlined
-def inverse(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """|z|², 1/|z|², and the real and imaginary parts of 1/z."""
-    real, imag = p[ALPHA] * x, -p[BETA] * y
-    square = fma(real, real, imag * imag)
-    reciprocal = 1.0 / square
-    return square, reciprocal, real * reciprocal, imag * reciprocal
+@formula
+def inverse(x: Lanes, y: Lanes, p: Shape) -> tuple[Lanes, Lanes, Complex]:
+    """|z|², 1/|z|² and 1/z."""
+    mirrored = Complex(p.alpha * x, -p.beta * y)
+    reciprocal = 1.0 / square(mirrored)
+    return square(mirrored), reciprocal, mirrored * reciprocal
 
 
-@inlined
-def field_energy(x: Lanes, y: Lanes, reciprocal: Lanes, p: Parameters) -> tuple[Lanes, Lanes]:
+@formula
+def field_energy(x: Lanes, y: Lanes, reciprocal: Lanes, p: Shape) -> Complex:
     """2iA·∇ln z^|m| less its undeformed value, −field·m."""
-    return fma(p[XX], x * x, p[YY] * (y * y)) * reciprocal, p[XY] * (x * y) * reciprocal
+    return Complex(fma(p.xx, x * x, p.yy * (y * y)), p.xy * (x * y)) * reciprocal
 
 
-@inlined
-def softened(x: Lanes, y: Lanes, p: Parameters) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """q = |z|² + ε, and the gradient and Laplacian of ln q^(|m|/2)."""
-    a2, b2 = p[ALPHA] * p[ALPHA], p[BETA] * p[BETA]
-    q = a2 * x * x + b2 * y * y + p[EPSILON]
+@formula
+def softened(x: Lanes, y: Lanes, p: Shape) -> tuple[Lanes, Complex, Lanes]:
+    """ln q^(|m|/2) with q = |z|² + ε, its gradient and its Laplacian."""
+    a2 = p.alpha * p.alpha
+    b2 = p.beta * p.beta
+    q = a2 * x * x + b2 * y * y + p.epsilon
     reciprocal = 1.0 / q
-    gx, gy = a2 * x * reciprocal, b2 * y * reciprocal
-    laplacian = (a2 + b2) * reciprocal - 2.0 * (gx * gx + gy * gy)
-    return q, p[POWER] * gx, p[POWER] * gy, p[POWER] * laplacian
+    g = Complex(a2 * x, b2 * y) * reciprocal
+    laplacian = (a2 + b2) * reciprocal - 2.0 * (g.real * g.real + g.imag * g.imag)
+    return 0.5 * p.power * np.log(q), p.power * g, p.power * laplacian

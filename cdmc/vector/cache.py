@@ -2,7 +2,6 @@
 
 Numba's own cache numbers its files through an index that it does not lock, so two writers can leave
 one's code under the other's key. Here each file is named after its key, the processor included.
-This is the one place that uses Numba's private parts.
 """
 
 import hashlib
@@ -25,6 +24,7 @@ from numba.core.compiler import CompileResult
 
 _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
 SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
+FOREIGN = "foreign_class_"  # marks a type whose code is not among those sources
 
 
 @cache
@@ -63,7 +63,10 @@ class _Cache(caching.NullCache):
 
     def _name(self, signature: Any, codegen: Any) -> str | None:
         """Generated code has its digest in its module's name. Other code is known by its file."""
-        function, source = self.function, b""
+        if FOREIGN in str(signature):
+            return None
+        function = self.function
+        source = b""
         if not function.__module__.startswith(("cdmc.", "cdmc_generated_")):
             try:
                 source = Path(function.__code__.co_filename).read_bytes()
@@ -92,7 +95,8 @@ class _Cache(caching.NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         name = self._name(signature, result.codegen)
         if name and not result.library.has_dynamic_globals and cache_folders():
-            data, path = serialize.dumps(result._reduce()), cache_folders()[-1] / name
+            data = serialize.dumps(result._reduce())
+            path = cache_folders()[-1] / name
             draft = path.with_suffix(f".{uuid.uuid4().hex}")
             with suppress(OSError):
                 try:

@@ -8,13 +8,15 @@ import numba
 from numba import types
 from numba.core import event
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload_method
 
 from cdmc.vector.cache import with_cache
+from cdmc.vector.pipeline import EntryCompiler, InnerCompiler
 
 # No fastmath: NaNs must survive, and every CPU must give the same bits.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ENTRY = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
+_INTERNAL = {**_ENTRY, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 INLINED = {**_INTERNAL, "forceinline": True}
 
 
@@ -33,6 +35,24 @@ def internal(function: Callable[..., Any]) -> Any:
     return numba.njit(**_INTERNAL)(function)
 
 
+def compile_methods(protocol: type, family: Any) -> None:
+    """Let kernel code call a protocol's methods on the tuples of this family of Numba types."""
+
+    def compile_method(name: str) -> None:
+        @overload_method(family, name, jit_options=INLINED)
+        def method(owner: Any, *arguments: Any) -> Callable[..., Any]:
+            own = inlined(getattr(owner.instance_class, name))
+
+            def call(owner: Any, *arguments: Any) -> Any:
+                return own(owner, *arguments)
+
+            return call
+
+    for name in vars(protocol):
+        if not name.startswith("_"):
+            compile_method(name)
+
+
 @intrinsic
 def keep_apart(_: Any) -> Any:
     """The calling function is never inlined, so a rare path costs the usual one no registers."""
@@ -46,13 +66,13 @@ def keep_apart(_: Any) -> Any:
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel function that Python calls. It releases the GIL and is cached on disk."""
-    return with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function)
+    return with_cache(numba.njit(nogil=True, **_ENTRY)(function), function)
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, to a function that the kernel calls by its address."""
     parts = signature.args, signature.return_type
-    compiled = with_cache(CFunc(function, parts, locals={}, options=dict(_OPTIONS)), function)
+    compiled = with_cache(CFunc(function, parts, {}, dict(_OPTIONS), EntryCompiler), function)
     compiled.compile()
     return compiled
 

@@ -32,7 +32,8 @@ _ELEMENTS = {
 
 class LanesType(types.Type):
     def __init__(self, scalar: Any, width: int = LANES) -> None:
-        self.scalar, self.width = scalar, width
+        self.scalar = scalar
+        self.width = width
         super().__init__(f"lanes_{scalar}_{width}")
 
     def of(self, scalar: Any) -> "LanesType":
@@ -43,12 +44,14 @@ class PackType(types.Type):
     """A pointer to rows of `width` doubles, which begin `stride` doubles apart."""
 
     def __init__(self, width: int = LANES, stride: int = LANES) -> None:
-        self.lanes, self.stride = LanesType(types.float64, width), stride
+        self.lanes = LanesType(types.float64, width)
+        self.stride = stride
         super().__init__(f"pack_{width}_{stride}")
 
 
 DOUBLE, SINGLE, WORD, HALF_WORD, MASK = _ELEMENTS
-REAL, PACK = LanesType(DOUBLE), PackType()
+REAL = LanesType(DOUBLE)
+PACK = PackType()
 _SHORTER = {DOUBLE: SINGLE, WORD: HALF_WORD}
 
 

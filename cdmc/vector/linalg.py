@@ -1,19 +1,10 @@
 """Small real or complex matrices, one for each lane of a strip. They are stored row by row."""
 
+from cdmc.vector.algebra import Number, constant, multiply_add, reciprocal, square
 from cdmc.vector.jit import internal
 from cdmc.vector.lanes import STRIP, narrow, where
 from cdmc.vector.reductions import count
-from cdmc.vector.strips import (
-    Number,
-    Table,
-    constant,
-    from_row,
-    in_lane,
-    multiply_add,
-    reciprocal,
-    square,
-    swap_in_lane,
-)
+from cdmc.vector.strips import Table, from_row, in_lane, swap_in_lane
 
 # Lanes swap their rows one by one, so a pivot stays unless another is this much larger, squared.
 _LARGER = 1e4
@@ -27,13 +18,12 @@ def invert(matrix: Table, size: int, pivots: Table) -> Number:
     """
     determinant = constant(matrix[0], 1.0)
     for k in range(size):
-        largest, chosen = _LARGER * square(matrix[k * size + k]), narrow(k)
+        largest = _LARGER * square(matrix[k * size + k])
+        chosen = narrow(k)
         for row in range(k + 1, size):
             entry = square(matrix[row * size + k])
-            largest, chosen = (
-                where(entry > largest, entry, largest),
-                where(entry > largest, row, chosen),
-            )
+            chosen = where(entry > largest, row, chosen)
+            largest = where(entry > largest, entry, largest)
         pivots[k] = chosen
         for lane in range(STRIP if count(chosen > k) else 0):
             other = int(in_lane(chosen, lane))
@@ -42,13 +32,15 @@ def invert(matrix: Table, size: int, pivots: Table) -> Number:
 
         own = from_row(matrix, k * size)
         determinant *= own[k] * where(chosen > k, -1.0, 1.0)
-        scale, own[k] = reciprocal(own[k]), constant(determinant, 1.0)
+        scale = reciprocal(own[k])
+        own[k] = constant(determinant, 1.0)
         for column in range(size):
             own[column] *= scale
         for row in range(size):
             if row != k:
                 entries = from_row(matrix, row * size)
-                factor, entries[k] = entries[k] * -1.0, constant(determinant, 0.0)
+                factor = entries[k] * -1.0
+                entries[k] = constant(determinant, 0.0)
                 for column in range(size):
                     entries[column] = multiply_add(factor, own[column], entries[column])
 

@@ -17,9 +17,13 @@ from cdmc.vector.lanes import (
 
 # Adding this rounds to an integer, which then sits in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
-_LN2_HIGH, _LN2_LOW = math.log(2), 2.3190468138462996e-17
-_HALF_PI_HIGH, _HALF_PI_LOW = math.pi / 2, 6.123233995736766e-17
-_SQRT_HALF_BITS, _ONE_BITS, _ROUNDER_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x4338 << 48
+_LN2_HIGH = math.log(2)
+_LN2_LOW = 2.3190468138462996e-17
+_HALF_PI_HIGH = math.pi / 2
+_HALF_PI_LOW = 6.123233995736766e-17
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 0x3FF << 52
+_ROUNDER_BITS = 0x4338 << 48
 _SMALLEST_NORMAL = 2.0**-1022
 
 _EXP = tuple(1 / math.factorial(k) for k in range(13))
@@ -27,7 +31,8 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
-_SIN_SINGLE, _COS_SINGLE = _SIN[:6], _COS[:7]
+_SIN_SINGLE = _SIN[:6]
+_COS_SINGLE = _COS[:7]
 _MINUS_TWICE_ATANH = tuple(-2 * coefficient for coefficient in _ATANH[:5])
 
 
@@ -95,7 +100,8 @@ def sincos_near_zero(x: Lanes) -> tuple[Lanes, Lanes]:
 def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
     """sin x and cos x, for |x| up to 1e15."""
     rounded = fma(x, 1 / _HALF_PI_HIGH, _ROUNDER)
-    quarters, quadrant = rounded - _ROUNDER, bits(rounded)
+    quarters = rounded - _ROUNDER
+    quadrant = bits(rounded)
     sine, cosine = sincos_near_zero(fma(quarters, -_HALF_PI_LOW, fma(quarters, -_HALF_PI_HIGH, x)))
     odd = (quadrant & 1) != 0
     return (
@@ -108,7 +114,8 @@ def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
 def arctan2(y: Lanes, x: Lanes) -> Lanes:
     """The angle of (x, y) in (−π, π], for finite x and y."""
     steep = absolute(y) > absolute(x)
-    small, large = absolute(where(steep, x, y)), absolute(where(steep, y, x))
+    small = absolute(where(steep, x, y))
+    large = absolute(where(steep, y, x))
     slope = where(large == 0.0, small, small / large)
     upper = slope > math.sqrt(2) - 1
     t = where(upper, (slope - 1.0) / (slope + 1.0), slope)

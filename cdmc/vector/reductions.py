@@ -36,7 +36,8 @@ def _folded(x: LanesType, instruction: str) -> Any:
     """One number from all the lanes, combined pairwise in a fixed order."""
 
     def emit(builder: Any, value: Any) -> Any:
-        combine, index = getattr(builder, instruction), ir.IntType(32)
+        combine = getattr(builder, instruction)
+        index = ir.IntType(32)
         while (half := value.type.count // 2) > 0:
             picks = [ir.VectorType(index, half)(list(range(at, at + half))) for at in (0, half)]
             value = combine(*(builder.shuffle_vector(value, value, pick) for pick in picks))

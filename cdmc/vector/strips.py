@@ -1,81 +1,68 @@
-"""Strips: a few of a pack's lanes at a time, with complex numbers and tables on the stack.
+"""Strips: a few of a pack's lanes at a time, with tables of them on the stack.
 
 A matrix at the full width would not fit in the first-level cache, nor a complex number in the
 registers of most processors. So such terms go through a pack strip by strip.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    overload,
-    register_model,
-    type_callable,
-)
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from cdmc.vector.jit import INLINED, inlined
-from cdmc.vector.lanes import LANES, STRIP, Lanes, PackType, align_stack, fma, narrow
+from cdmc.vector.algebra import Complex
+from cdmc.vector.lanes import LANES, STRIP, PackType, align_stack
 
 STRIPS = LANES // STRIP
-Table: TypeAlias = Any  # like a Pack, but of real or complex strips
-Number: TypeAlias = Any  # a real or a complex strip
+Table: TypeAlias = Any  # like a Pack, but each row is a real strip, a complex one or a vector
 
 _VECTOR = ir.VectorType(ir.DoubleType(), STRIP)
-_STRIP_OF_PACK, _REAL_TABLE = PackType(STRIP, LANES), PackType(STRIP, STRIP)
+_STRIP_OF_PACK = PackType(STRIP, LANES)
+_REAL_TABLE = PackType(STRIP, STRIP)
 
 
-class Complex(NamedTuple):
-    """In kernel code it has +, − and *, the last also with a real number on either side."""
-
-    real: Lanes
-    imag: Lanes
-
-
-class _ComplexTableType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("complex_table")
+class _VectorTableType(types.Type):
+    def __init__(self, row: Any) -> None:
+        self.row = row
+        super().__init__(f"table_of_{row}")
 
 
-_COMPLEX, _COMPLEX_TABLE = types.NamedUniTuple(_REAL_TABLE.lanes, 2, Complex), _ComplexTableType()
+@register_model(_VectorTableType)
+class _VectorTableModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, table: _VectorTableType) -> None:
+        super().__init__(manager, table, ir.ArrayType(_VECTOR, len(table.row)).as_pointer())
 
 
-@register_model(_ComplexTableType)
-class _ComplexTableModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, table: _ComplexTableType) -> None:
-        super().__init__(manager, table, ir.ArrayType(_VECTOR, 2).as_pointer())
+@type_callable(operator.getitem)
+def _type_load(_: Any) -> Any:
+    return lambda table, row: table.row if isinstance(table, _VectorTableType) else None
 
 
-type_callable(operator.getitem)(
-    lambda _: lambda table, row: _COMPLEX if table == _COMPLEX_TABLE else None
-)
-type_callable(operator.setitem)(
-    lambda _: lambda table, row, z: types.none if (table, z) == (_COMPLEX_TABLE, _COMPLEX) else None
-)
+@type_callable(operator.setitem)
+def _type_store(_: Any) -> Any:
+    def typer(table: Any, row: Any, value: Any) -> Any:
+        return types.none if isinstance(table, _VectorTableType) and table.row == value else None
+
+    return typer
 
 
 def _parts(builder: Any, table: Any, row: Any) -> list[Any]:
-    return [builder.gep(table, [row, ir.IntType(32)(part)]) for part in (0, 1)]
+    count = table.type.pointee.count
+    return [builder.gep(table, [row, ir.IntType(32)(part)]) for part in range(count)]
 
 
-@lower_builtin(operator.getitem, _ComplexTableType, types.Integer)
+@lower_builtin(operator.getitem, _VectorTableType, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return context.make_tuple(
-        builder, _COMPLEX, [builder.load(p) for p in _parts(builder, *values)]
-    )
+    parts = [builder.load(place) for place in _parts(builder, *values)]
+    return context.make_tuple(builder, signature.return_type, parts)
 
 
-@lower_builtin(operator.setitem, _ComplexTableType, types.Integer, types.Any)
+@lower_builtin(operator.setitem, _VectorTableType, types.Integer, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    for part, place in zip(
-        cgutils.unpack_tuple(builder, values[2]), _parts(builder, *values[:2]), strict=True
-    ):
+    parts = cgutils.unpack_tuple(builder, values[2])
+    for part, place in zip(parts, _parts(builder, *values[:2]), strict=True):
         builder.store(part, place)
     return context.get_dummy_value()
 
@@ -89,13 +76,13 @@ def strip_at(_: Any, pack: Any, index: Any) -> Any:
     return _STRIP_OF_PACK(pack, types.intp), lower
 
 
-def _on_the_stack(table: Any) -> Any:
+def _on_the_stack(table: Any, *before_rows: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory = builder.alloca(context.get_value_type(table).pointee, values[0])
+        memory = builder.alloca(context.get_value_type(table).pointee, values[-1])
         memory.align = 64
         return memory
 
-    return table(types.intp), lower
+    return table(*before_rows, types.intp), lower
 
 
 @intrinsic
@@ -107,7 +94,14 @@ def real_table(_: Any, rows: Any) -> Any:
 @intrinsic
 def complex_table(_: Any, rows: Any) -> Any:
     """Like `real_table`."""
-    return _on_the_stack(_COMPLEX_TABLE)
+    return _on_the_stack(_VectorTableType(types.NamedUniTuple(_REAL_TABLE.lanes, 2, Complex)))
+
+
+@intrinsic
+def table_like(_: Any, model: Any, rows: Any) -> Any:
+    """Like `real_table`, with rows of the model's kind."""
+    real = model == _REAL_TABLE.lanes
+    return _on_the_stack(_REAL_TABLE if real else _VectorTableType(model), model)
 
 
 @intrinsic
@@ -124,7 +118,7 @@ def in_lane(_: Any, x: Any, lane: Any) -> Any:
 @intrinsic
 def swap_in_lane(_: Any, table: Any, one: Any, other: Any, lane: Any) -> Any:
     """Exchange two rows of a table, in one lane only."""
-    parts = 2 if table == _COMPLEX_TABLE else 1
+    parts = 1 if table == _REAL_TABLE else len(table.row)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, *rows, at = values
@@ -133,77 +127,10 @@ def swap_in_lane(_: Any, table: Any, one: Any, other: Any, lane: Any) -> Any:
         ]
         for part in range(parts):
             a, b = (builder.gep(s, [builder.add(at, at.type(part * STRIP))]) for s in starts)
-            first, second = builder.load(a), builder.load(b)
+            first = builder.load(a)
+            second = builder.load(b)
             builder.store(second, a)
             builder.store(first, b)
         return context.get_dummy_value()
 
     return types.void(table, types.intp, types.intp, types.intp), lower
-
-
-def _define(function: Any, *cases: tuple[str, Callable[..., Any]]) -> None:
-    """Implement a function for arguments that are complex (c) or real (r), as each case spells."""
-
-    def choose(*arguments: Any) -> Callable[..., Any] | None:
-        kinds = "".join("c" if argument == _COMPLEX else "r" for argument in arguments)
-        return dict(cases).get(kinds)
-
-    overload(function, jit_options=INLINED, strict=False)(choose)
-
-
-for _function in (operator.add, operator.iadd):
-    _define(_function, ("cc", lambda a, b: Complex(a.real + b.real, a.imag + b.imag)))
-for _function in (operator.sub, operator.isub):
-    _define(_function, ("cc", lambda a, b: Complex(a.real - b.real, a.imag - b.imag)))
-for _function in (operator.mul, operator.imul):
-    _define(
-        _function,
-        (
-            "cc",
-            lambda a, b: Complex(
-                fma(a.real, b.real, -a.imag * b.imag), fma(a.real, b.imag, a.imag * b.real)
-            ),
-        ),
-        ("cr", lambda a, b: Complex(a.real * b, a.imag * b)),
-        ("rc", lambda a, b: Complex(a * b.real, a * b.imag)),
-    )
-
-
-def square(z: Number) -> Lanes:
-    """|z|²."""
-
-
-def conjugate(z: Number) -> Number: ...
-
-
-def multiply_add(a: Number, b: Number, c: Number) -> Number:
-    """a·b + c. Either all are complex, or all real, or only the first is real."""
-
-
-def constant(like: Number, value: float) -> Number: ...
-
-
-_define(square, ("c", lambda z: fma(z.real, z.real, z.imag * z.imag)), ("r", lambda z: z * z))
-_define(conjugate, ("c", lambda z: Complex(z.real, -z.imag)), ("r", lambda z: z))
-_define(
-    constant,
-    ("cr", lambda like, value: Complex(narrow(value), narrow(0.0))),
-    ("rr", lambda like, value: narrow(value)),
-)
-_define(
-    multiply_add,
-    ("rrr", lambda a, b, c: fma(a, b, c)),
-    ("rcc", lambda a, b, c: Complex(fma(a, b.real, c.real), fma(a, b.imag, c.imag))),
-    (
-        "ccc",
-        lambda a, b, c: Complex(
-            fma(-a.imag, b.imag, fma(a.real, b.real, c.real)),
-            fma(a.imag, b.real, fma(a.real, b.imag, c.imag)),
-        ),
-    ),
-)
-
-
-@inlined
-def reciprocal(z: Number) -> Number:
-    return conjugate(z) * (1.0 / square(z))

@@ -30,7 +30,7 @@ import numpy as np
 if sys.argv[1:]:
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 with jit.on_compile(lambda: print("compiling")):
-    print(rows_at([(plane.squares, (2.0,))], np.array([[3 + 4j]]))[ENERGY])
+    print(rows_at([(plane.squares, plane.Squares(2.0))], np.array([[3 + 4j]]))[ENERGY])
 """
 
 

@@ -8,7 +8,7 @@ from cdmc import Custom, Dot, Electron, InputError
 from cdmc.optimize import linear
 from cdmc.optimize.optimizer import Optimization, is_finished, outcome
 from cdmc.optimize.tuned import Tuned
-from tests import grid, plain
+from tests import grid
 from tests.helpers import evaluate
 from workflow.store.packing import from_bytes, to_bytes
 
@@ -29,30 +29,10 @@ def off_centre(x, y):
         Custom(Electron(m=-1), potential=off_centre),
     ],
 )
-def test_the_factors_derivatives_equal_numerical_ones(start):
-    rng, h = np.random.default_rng(0), 1e-4
-    system = Tuned(start, [], 0.3 * rng.standard_normal(100))
-    r = 2 * rng.standard_normal((2, start.particles, 40))
-
-    def jastrow(places):
-        return evaluate(system.trial_terms(), places)[0] - evaluate(start.trial_terms(), places)[0]
-
-    _, before, energy, _ = evaluate(start.trial_terms(), r)
-    slope, laplacian = np.zeros(r.shape), 0
-    for index in np.ndindex(r.shape[:2]):
-        shift = np.zeros_like(r)
-        shift[index] = h
-        up, down = jastrow(r + shift), jastrow(r - shift)
-        slope[index], laplacian = (
-            (up - down) / (2 * h),
-            laplacian + (up + down - 2 * jastrow(r)) / h**2,
-        )
-    covariant = before - 1j * plain.vector_potential(start, r)
-    _, gradient, tuned_energy, _ = evaluate(system.trial_terms(), r)
-    assert np.abs(slope).mean() > 0.1
-    np.testing.assert_allclose(gradient, before + slope, atol=1e-5)
-    expected = energy - laplacian - plain.dot(slope, slope + 2 * covariant)
-    np.testing.assert_allclose(tuned_energy, expected, atol=2e-4)
+def test_the_factors_pass_the_check(start):
+    found = cdmc.check(start, optimize=True)
+    assert found.passed
+    assert "local energy of the one-particle factor" in str(found)
 
 
 def test_two_electrons_reach_a_spread_of_two_millihartree():

@@ -11,7 +11,6 @@ from cdmc.kernel.layout import packs_at
 from cdmc.optimize import sampling
 from cdmc.optimize.tuned import Tuned
 from cdmc.systems.slater.space import State, space_of
-from tests import plain
 from tests.helpers import evaluate
 
 # N, L, S and shells. They are complex or real, by minors or by inverses, and one has L < 0.
@@ -59,25 +58,8 @@ def psi(terms, r):
 
 @pytest.mark.parametrize("state", STATES, ids=str)
 @pytest.mark.parametrize("with_field", [False, True])
-def test_derivatives_equal_numerical_ones(state, with_field):
-    base = made(*state, feels_field=with_field)
-    system, r, h = shaken(base), positions(base), 2e-5
-    terms = system.trial_terms() + system.phase_terms()
-    here, gradient, laplacian = psi(terms, r), np.zeros(r.shape, complex), 0
-    for index in np.ndindex(r.shape[:2]):
-        shift = np.zeros_like(r)
-        shift[index] = h
-        up, down = psi(terms, r + shift) / here, psi(terms, r - shift) / here
-        gradient[index], laplacian = (up - down) / (2 * h), laplacian + (up + down - 2) / h**2
-    a, (i, j) = plain.vector_potential(base, r), np.triu_indices(base.particles, 1)
-    potential = base.omega0**2 * plain.dot(r, r) + np.sum(
-        2 / np.hypot(*(r[:, i] - r[:, j])), axis=0
-    )
-    _, ours, energy, _ = evaluate(terms, r)
-    np.testing.assert_allclose(ours, gradient, rtol=1e-5, atol=1e-5)
-    expected = potential - laplacian + plain.dot(a, a + 2j * gradient)
-    assert np.median(abs(energy - expected)) < 1e-5 * base.particles**2
-    np.testing.assert_allclose(energy, expected, rtol=2e-3, atol=2e-3)
+def test_it_passes_the_check(state, with_field):
+    assert cdmc.check(made(*state, feels_field=with_field))
 
 
 @pytest.mark.parametrize("state", [(3, 0, 1.5, 0), (12, 0, 0, 0), (56, 0, 0, 0)], ids=str)
@@ -127,6 +109,8 @@ def test_with_no_interaction_it_is_exact(state):
     result = cdmc.run(system, walkers=64, blocks=2, warmup=0, block_time=0.2)
     assert (result.energy_fixed_phase == system.exact_energy).all()
     assert not result.variance.any()
+    # The kernel takes that energy for granted. The check finds it from the function itself.
+    assert cdmc.check(system).energy_error < 1e-7
     quanta = {3: 1, 4: max(abs(momentum), 2), 5: 4, 6: 21, 9: 10, 14: 22, 20: 40}[particles]
     assert system.exact_energy == pytest.approx(
         np.hypot(0.7, 0.8) * (particles + quanta) - 0.7 * momentum

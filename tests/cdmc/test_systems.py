@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cdmc import Dot, Electron, InputError, run
+from cdmc import Dot, Electron, InputError, check, run
 from tests import plain
 from tests.helpers import evaluate
 
@@ -44,23 +44,8 @@ def test_trial_terms_equal_the_textbook_formulas(system):
 
 
 @given(ELECTRONS | DOTS)
-def test_guide_and_phase_agree_with_finite_differences(system):
-    r, h = positions(system), 1e-4
-    log, gradient, energy, _ = evaluate(system.guide_terms(), r)
-    twist, laplacian = evaluate(system.trial_terms(), r)[1].imag, 0
-    for index in np.ndindex(r.shape[:2]):
-        shift = np.zeros_like(r)
-        shift[index] = h
-        up, down = (evaluate(system.guide_terms(), r + s)[0] for s in (shift, -shift))
-        np.testing.assert_allclose((up - down) / (2 * h), gradient[index].real, atol=1e-5)
-        laplacian += (up + down - 2 * log) / h**2
-        up, down = (evaluate(system.phase_terms(), r + s / 100)[3] for s in (shift, -shift))
-        np.testing.assert_allclose((up - down) * 50 / h, twist[index], atol=1e-5)
-    potential = system.omega0**2 * plain.dot(r, r)
-    for i in range(1, system.particles):
-        potential += np.sum(2 * system.coulomb / np.hypot(*(r[:, i, None] - r[:, :i])), axis=0)
-    expected = potential - laplacian - plain.dot(gradient.real, gradient.real)
-    np.testing.assert_allclose(energy, expected, atol=2e-3, rtol=1e-4)
+def test_each_passes_the_check(system):
+    assert check(system, optimize=True)
 
 
 @pytest.mark.parametrize(
@@ -100,5 +85,5 @@ def test_bad_input(attempt, words):
 def test_the_physics_package_stands_alone():
     code = "import sys, cdmc; cdmc.run, cdmc.Dot, cdmc.Custom; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "cdmc.runs.result" in loaded
+    assert "cdmc.result" in loaded
     assert not {"dask", "distributed", "xarray", "zarr", "workflow", "sympy"} & {*loaded.split()}

@@ -156,5 +156,5 @@ def test_slabs_and_the_order_of_dimensions_change_nothing(rng, monkeypatch):
     ds = synthetic(ar1(rng, 0.3, 5, 3, 4, 60))
     whole = ds.cdmc.energy()
     for numbers in (1, 200, 500, 1500):
-        monkeypatch.setattr("workflow.analysis.selection._SLAB_NUMBERS", numbers)
+        monkeypatch.setattr("workflow.analysis.inputs.selection._SLAB_NUMBERS", numbers)
         xr.testing.assert_allclose(ds.transpose("replica", "block", ...).cdmc.energy(), whole)

@@ -41,7 +41,7 @@ class Trap(Builtin):
         return [
             (plane.clear, ()),
             (gaussian, (self.squeeze * self.stiffness,)),
-            (plane.kinetic_and_well, (0, self.stiffness)),
+            (plane.kinetic_and_well, plane.Well(0, self.stiffness)),
         ]
 
 

@@ -11,7 +11,7 @@ import cdmc
 import workflow
 from tests.helpers import TINY, raised_flags
 from workflow import plots
-from workflow.analysis import surface
+from workflow.analysis.estimates import surface
 
 ELECTRON = {"m": 1, "gamma": 0.7, "pure_time": 4, "walkers": 4000, "blocks": 400}
 

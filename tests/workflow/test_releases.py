@@ -9,13 +9,18 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import cdmc
 import workflow
 from cdmc import InputError
+from cdmc.kernel.layout import ENERGY
+from cdmc.optimize.tuned import Tuned
 from cdmc.runs import state
+from cdmc.systems.probe import rows_at
 from tests.helpers import load, slow
 from workflow.store.schema import FORMAT_VERSION
 
 STORES = Path(__file__).parent / "stores"
+FUNCTIONS = STORES / "functions_of_0_2_0.json"  # E_L and the gradient, as that release gave them
 FIRST, *OTHERS = sorted(path.stem for path in STORES.glob("*.zip"))
 
 
@@ -45,13 +50,35 @@ def test_a_released_store_opens_whole_and_goes_on(name, tmp_path, store, cdmc_co
     longer = workflow.sweep(spec, store)
     assert longer.attrs["format_version"] == FORMAT_VERSION
     assert old.data_vars.keys() <= longer.data_vars.keys()
+    if "killed" not in name:
+        assert longer.sel(block=old.block).cdmc.table().equals(before)
+    if "slater" in name or "sphere" in name:  # their last bits are not promised
+        assert_goes_on_alike(old, longer)
+        return
     # NumPy's last bit, in dividing the kernel's sums, may differ from the machine that wrote it.
     xr.testing.assert_allclose(*(d.drop_vars("seconds") for d in (longer, fresh)), 1e-13, 1e-15)
     new = {"block": slice(-3, None)}
     xr.testing.assert_equal(*(d.drop_vars("seconds").isel(new) for d in (longer, fresh)))
-    if "killed" not in name:
-        after = longer.sel(block=old.block).cdmc.table()
-        assert after.equals(before)
+
+
+def assert_goes_on_alike(old, longer):
+    """The old blocks are untouched, and the new ones scatter about their mean as they do."""
+    blockwise = [name for name in old.data_vars if "block" in old[name].dims]
+    xr.testing.assert_equal(longer[blockwise].sel(block=old.block), old[blockwise])
+    settled = old.energy_fixed_phase.isel(block=slice(old.sizes["block"] // 2, None))
+    added = longer.energy_fixed_phase.isel(block=slice(-3, None))
+    assert (added.notnull().all("block") == settled.notnull().all("block")).all()
+    # So few blocks give no error bar. The walkers of one instant scatter at least as much.
+    noise = (old.variance.mean("block") / old.walkers) ** 0.5
+    assert (((added.mean("block") - settled.mean("block")) / noise) ** 2).mean() < 2
+
+
+@pytest.mark.parametrize("stored", json.loads(FUNCTIONS.read_text()), ids=lambda s: s["system"])
+def test_stored_coefficients_give_the_function_of_0_2_0(stored):
+    start = getattr(cdmc, stored["system"])(**stored["values"])
+    system = Tuned(start, [], np.array(stored["trial_parameters"]))
+    rows = rows_at(system.trial_terms(), np.array(stored["places"]) @ [1, 1j])
+    np.testing.assert_allclose(rows[ENERGY:], stored["rows"], rtol=1e-10, atol=1e-10)
 
 
 def test_a_killed_store_keeps_its_unfinished_work(store, monkeypatch):

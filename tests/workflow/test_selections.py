@@ -128,6 +128,9 @@ def check_chain(whole, names, dims):
     return True
 
 
+# Format 1 keeps no record beside each run, so it is refused without its labels or attributes.
+NEEDS_RECORDS = {"select and drop", "squeeze and drop", "rename", "no attributes", "no scalars"}
+NEEDS_RECORDS |= {"join anew"}
 HARMLESS, LOSSY = (sorted(group) for group in operations("", ""))
 
 
@@ -143,7 +146,14 @@ def test_no_chain_of_operations_changes_a_number_or_loses_a_flag(ds, names):
 @settings(max_examples=30)
 @given(st.lists(st.sampled_from(3 * HARMLESS + LOSSY), min_size=1, max_size=3, unique=True))
 def test_nor_does_it_in_format_1(format_1, names):
-    check_chain(format_1, names, ("m", "alpha"))
+    if check_chain(format_1, names, ("m", "alpha")) is False:
+        assert {*names} & {*LOSSY, *NEEDS_RECORDS}, "nothing that the analysis needs was lost"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted({*HARMLESS} - {"netCDF"}))  # xarray refuses that one
+def test_each_harmless_operation_alone_in_format_1(format_1, name):
+    assert check_chain(format_1, [name], ("m", "alpha")) is (name not in NEEDS_RECORDS)
 
 
 @pytest.mark.parametrize("name", HARMLESS + LOSSY)

@@ -5,7 +5,7 @@ import pytest
 
 import workflow
 from tests.helpers import assert_same_bits
-from workflow.analysis.time_step import Bend
+from workflow.analysis.statistics.time_step import Bend
 from workflow.driver.allocation import Design
 from workflow.store.writer import Writer
 

@@ -7,13 +7,14 @@ import xarray as xr
 from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
-from workflow.analysis import density, ground, hall
-from workflow.analysis.points import Points
-from workflow.analysis.results import WARMUP, analyse, at_zero, observed
-from workflow.analysis.runs import ESTIMATORS, reblocking_curves
-from workflow.analysis.selection import Selection
-from workflow.analysis.summary import summarise
-from workflow.analysis.units import in_units
+from workflow.analysis.answers import ground, hall
+from workflow.analysis.answers.at_zero import WARMUP, analyse, at_zero, observed
+from workflow.analysis.answers.units import in_units
+from workflow.analysis.estimates import density
+from workflow.analysis.estimates.points import Points
+from workflow.analysis.inputs.selection import Selection
+from workflow.analysis.statistics.runs import ESTIMATORS, reblocking_curves
+from workflow.analysis.tables.per_point import summarise
 
 
 @xr.register_dataset_accessor("cdmc")
@@ -34,7 +35,8 @@ class Analysis:
     ) -> xr.Dataset:
         """The energy and its error at each τ, over all replicas."""
         points = analyse(self._ds, estimator, warmup=warmup)
-        real, imag = points.energy, points.imaginary
+        real = points.energy
+        imag = points.imaginary
         values = {
             "energy": real.value,
             "error": real.error * student_factor(real.freedom),
@@ -76,7 +78,8 @@ class Analysis:
 
     def reblock(self, *, estimator: str = "complex", warmup: int | None = None) -> xr.Dataset:
         """Each run's error against the reblocking size."""
-        selection, estimator = Selection(self._ds), choose("estimator", estimator, ESTIMATORS)
+        selection = Selection(self._ds)
+        estimator = choose("estimator", estimator, ESTIMATORS)
         curves = reblocking_curves(selection, estimator, WARMUP.check("warmup", warmup))
         result = selection.labelled(curves._asdict(), "tau", "replica", "block_size")
         sizes = 2 ** np.arange(result.sizes["block_size"])

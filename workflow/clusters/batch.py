@@ -87,7 +87,8 @@ class Batch:
     @contextmanager
     def start(self, store: Path) -> Iterator[Pool]:
         token = f"{uuid.uuid4().hex[:8]}-"
-        config, folder = self.config, jobs.make_log_directory(self.config)
+        config = self.config
+        folder = jobs.make_log_directory(self.config)
         security: Any = Security.temporary() if config.tls else None
         host = None if config.interface else config.host or socket.gethostname()
         with (
@@ -121,14 +122,16 @@ class BatchPool(Pool):
     def __init__(
         self, client: Client, batch: Batch, address: str, keys: Path, store: Path, token: str
     ) -> None:
-        self.batch, self.address, self.keys, self.store = batch, address, keys, store
-        self.queue, self.prefix = jobs.queue_of(batch.config), f"{batch.config.name}-{token}"
+        self.batch = batch
+        self.address = address
+        self.keys = keys
+        self.store = store
+        self.queue = jobs.queue_of(batch.config)
+        self.prefix = f"{batch.config.name}-{token}"
         ledger.note_workers(store, self.queue, self.prefix, keys)
         self.lifetime = batch.lifetime
-        self.most_jobs, self.cores = (
-            batch.config.workers or _DEFAULT_JOBS,
-            batch.config.job["cores"],
-        )
+        self.most_jobs = batch.config.workers or _DEFAULT_JOBS
+        self.cores = batch.config.job["cores"]
         self.folder = jobs.log_directory(batch.config)
         self.advice = (
             f"The jobs may be queued. If they run, read their logs in {self.folder}, and check "
@@ -142,7 +145,8 @@ class BatchPool(Pool):
         super().__init__(client)
 
     def adapt(self, tasks: int, workers: dict[str, int]) -> None:
-        self.threads, now = self.most_jobs * self.cores, time.monotonic()
+        self.threads = self.most_jobs * self.cores
+        now = time.monotonic()
         busy = self._look(now)
         self._drop_lost(now, absent=[name for name in self.jobs if name not in busy])
 
@@ -181,7 +185,8 @@ class BatchPool(Pool):
         queued = self._queued(now) if absent else None
         lost = []
         for name in absent:
-            job, listed = self.jobs[name], (queued or {}).get(self._job_name(name))
+            job = self.jobs[name]
+            listed = (queued or {}).get(self._job_name(name))
             if listed and listed.stuck:
                 raise InputError(
                     f"Job {listed.id} will never start: {listed.stuck}. Check queue, account, "
@@ -216,7 +221,8 @@ class BatchPool(Pool):
 
     def _submit_job(self, now: float) -> None:
         """After a submission with no answer, its name is looked for before another try."""
-        name, clusters = f"cdmc-{self._submitted:04}", set(self.queue.clusters)
+        name = f"cdmc-{self._submitted:04}"
+        clusters = set(self.queue.clusters)
         script = jobs.script(self.batch.worker(self.address, name, self._job_name(name), self.keys))
         try:
             taken = self.queue.jobs_named(self._job_name(name)) if self._unanswered else None
@@ -238,7 +244,9 @@ class BatchPool(Pool):
             jobs_now = how_many(len(self.jobs), "job")
             say(f"Going on with {jobs_now}, and trying again in a minute. {error}")
         else:
-            self._submitted, self._unanswered, self._next_submit = self._submitted + 1, [], now
+            self._submitted = self._submitted + 1
+            self._unanswered = []
+            self._next_submit = now
             if self.queue.clusters != clusters:
                 ledger.note_workers(self.store, self.queue, self.prefix, self.keys)
 

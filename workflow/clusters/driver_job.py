@@ -22,7 +22,8 @@ from workflow.clusters.queue import call
 
 MOST_IDLE_DRIVERS = 3  # in a row, that saved nothing
 _DEFAULT_WALLTIME = 24 * 3600
-_KILLED, _ATTEMPTS = 128 + 9, 5
+_KILLED = 128 + 9
+_ATTEMPTS = 5
 
 # What asks for a worker's share of a machine, in a directive or in a list of resources.
 _SIZE_DIRECTIVE = {
@@ -65,7 +66,8 @@ def _others(resources: str) -> list[str]:
 def _own_directives(config: Config) -> Any:
     if config.driver_extra_directives is not None:
         return config.driver_extra_directives
-    given, size = config.job.get("job_extra_directives", []), _SIZE_DIRECTIVE[config.scheduler]
+    given = config.job.get("job_extra_directives", [])
+    size = _SIZE_DIRECTIVE[config.scheduler]
     if config.scheduler == "htcondor":
         return {key: value for key, value in dict(given).items() if not re.match(size, key)}
     kept = []
@@ -92,7 +94,8 @@ def _resource_spec(config: Config, megabytes: int) -> str:
 
 def _own_resources(config: Config) -> dict[str, Any]:
     """One core and `driver_memory`, whatever the file or Dask's own settings give the workers."""
-    megabytes, scheduler = math.ceil(parse_bytes(config.driver_memory) / 2**20), config.scheduler
+    megabytes = math.ceil(parse_bytes(config.driver_memory) / 2**20)
+    scheduler = config.scheduler
     own: dict[str, Any] = {"cores": 1, "processes": 1, "memory": config.driver_memory}
     own |= {"job_extra_directives": _own_directives(config)}
     own |= {"queue": config.driver_queue} if config.driver_queue else {}
@@ -107,7 +110,8 @@ def _own_resources(config: Config) -> dict[str, Any]:
 
 def script(config: Config, arguments: list[str], name: str = "cdmc-driver", idle: int = 0) -> str:
     """`arguments` are those of `cdmc sweep`, and the last `idle` drivers saved nothing."""
-    limit, own = walltime(config), replace(config, job=config.job | _own_resources(config))
+    limit = walltime(config)
+    own = replace(config, job=config.job | _own_resources(config))
     job = jobs.make_job(own, "cdmc-driver", name, limit, scheduler="", name="cdmc-driver")
     seconds = int(limit - min(300, limit / 3))  # it hands over a little before its walltime
     sweep = f"{jobs.python(config)} -m cdmc_cli sweep --hand-over-at $end:{idle} "
@@ -123,7 +127,8 @@ def script(config: Config, arguments: list[str], name: str = "cdmc-driver", idle
 
 
 def submit(config: Config, store: Path, arguments: list[str], idle: int = 0) -> str:
-    name, queue = f"cdmc-driver-{uuid.uuid4().hex[:8]}", jobs.queue_of(config)
+    name = f"cdmc-driver-{uuid.uuid4().hex[:8]}"
+    queue = jobs.queue_of(config)
     queue.require()
     logs = jobs.make_log_directory(config)
     job = queue.submit(script(config, arguments, name, idle), name, logs)

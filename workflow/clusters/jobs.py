@@ -55,7 +55,8 @@ def python(config: Config) -> str:
 
 def make_job(config: Config, title: str, job_name: str, walltime: int, **options: Any) -> Any:
     """A dask-jobqueue Job, which is used here only for its text. `title` names its log."""
-    scheduler, options = config.scheduler, config.job | options
+    scheduler = config.scheduler
+    options = config.job | options
     extra: Any = options.pop("job_extra_directives", {} if scheduler == "htcondor" else [])
     if scheduler == "htcondor":
         logs = {"Output": f"{title}-$(ClusterId).out", "Error": f"{title}-$(ClusterId).err"}

@@ -18,7 +18,8 @@ from workflow.clusters import internals
 from workflow.progress import say
 
 _LOOK_SECONDS = 1.0
-FIRST_NOTE_SECONDS, _NEXT_NOTE_SECONDS = 20.0, 600.0
+FIRST_NOTE_SECONDS = 20.0
+_NEXT_NOTE_SECONDS = 600.0
 # A checkpoint has to travel, so Dask's advice on large arguments does not apply.
 _LARGE_STATES = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 

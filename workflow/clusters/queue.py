@@ -37,7 +37,8 @@ class Unreachable(InputError):
 
 class Queue:
     def __init__(self, scheduler: str, clusters: Iterable[str] = ()) -> None:
-        self.scheduler, self.dialect = scheduler, DIALECTS[scheduler]
+        self.scheduler = scheduler
+        self.dialect = DIALECTS[scheduler]
         self.clusters = set(clusters)  # of SLURM's, other than this machine's own
 
     def require(self) -> None:
@@ -90,7 +91,8 @@ class Queue:
 
     def cancel(self, ids: Iterable[str]) -> bool:
         """Returns whether the scheduler answered."""
-        parts, answered = [job.partition(";") for job in ids], True
+        parts = [job.partition(";") for job in ids]
+        answered = True
         for cluster in {cluster for _, _, cluster in parts}:
             command = [self.dialect.cancel, *_on({cluster} - {""})]
             command += [number for number, _, own in parts if own == cluster]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cdmc.arrays import Array
-from workflow.analysis.time_step import Bend, posterior
+from workflow.analysis.statistics.time_step import Bend, posterior
 
 _EVEN_SHARE = 0.15  # of the work goes evenly to all τ, so that a misfit can still be seen
 _GROWTHS = np.geomspace(0.1, 1e9, 81)
-_MOST_GROWTH, _LEAST_GROWTH = 6.0, 1.08
+_MOST_GROWTH = 6.0
+_LEAST_GROWTH = 1.08
 
 
 class Design(NamedTuple):
@@ -40,7 +41,8 @@ class Design(NamedTuple):
 
     def frontier(self) -> tuple[Array, Array, Array]:
         """For ever more work: the best blocks, their cost, and the variance that they reach."""
-        work, steps = np.sum(self.blocks * self.cost) * _GROWTHS[:, None], len(self.cost)
+        work = np.sum(self.blocks * self.cost) * _GROWTHS[:, None]
+        steps = len(self.cost)
         share = np.full(steps, 1 / steps)
         for _ in range(30):  # each τ gets work in proportion to |weight|·√(variance·cost) (Elfving)
             weights = self.fit(np.maximum(self.blocks, work * share / self.cost))[0]

@@ -49,12 +49,15 @@ class Pending:
 
 def find_pending(writer: Writer, wanted: Array) -> list[Pending]:
     """The runs that have fewer blocks than wanted, each from its checkpoint."""
-    done, journal, pending = writer.blocks_done(), writer.journal, []
+    done = writer.blocks_done()
+    journal = writer.journal
+    pending = []
     for cell in map(tuple, np.argwhere(wanted > done).tolist()):
         run = writer.spec.run_at(writer.layout.values_at(cell))
         if run.name in writer.interrupted:
             continue
-        checkpoint, progress = journal.checkpoint(run.name), 0.0
+        checkpoint = journal.checkpoint(run.name)
+        progress = 0.0
         if checkpoint and checkpoint.first <= done[cell] and journal.state(run.name):
             progress = checkpoint.progress
         elif checkpoint:  # it does not join up with what the arrays hold
@@ -73,7 +76,10 @@ class Dispatcher:
     def __init__(
         self, writer: Writer, pool: Pool, progress: Progress, interrupt: Interrupt
     ) -> None:
-        self.writer, self.pool, self.progress, self.interrupt = writer, pool, progress, interrupt
+        self.writer = writer
+        self.pool = pool
+        self.progress = progress
+        self.interrupt = interrupt
         self.token = uuid.uuid4().hex
         self.seconds = min(writer.spec.segment_seconds, pool.lifetime / 10)
         self.waiting: deque[Pending] = deque()
@@ -117,7 +123,8 @@ class Dispatcher:
 
     def _submit(self) -> None:
         while self.waiting and len(self.flying) < 2 * self.pool.threads:
-            batch, cost = [self.waiting.popleft()], 0.0
+            batch = [self.waiting.popleft()]
+            cost = 0.0
             while len(self.waiting) > 2 * self.pool.threads:
                 cost += batch[-1].seconds_left
                 if cost + self.waiting[0].seconds_left > _BATCH_SECONDS:
@@ -156,13 +163,15 @@ class Dispatcher:
             raise trouble if isinstance(trouble, InputError) else self.pool.broken(trouble)
 
     def _save(self, item: Pending, outcome: Outcome) -> None:
-        ended, item.failure = outcome.ended or outcome.tuned, outcome.failure
+        ended = outcome.ended or outcome.tuned
+        item.failure = outcome.failure
         if isinstance(item.work, Optimization):  # its runs will fail in its place
             outcome = outcome._replace(failure="")
         self.writer.record(item.work.name, item.cell, outcome)
         self.saved += not item.failure
         self._heard_at = time.monotonic()
-        before, item.progress = item.seconds_left, outcome.progress
+        before = item.seconds_left
+        item.progress = outcome.progress
         if ended:
             self.progress.advance(before, runs=1)
         else:

@@ -24,18 +24,23 @@ from workflow.store.schema import DONE, FAILED
 _PROBES = 3  # points that are timed, to scale the systems' rough costs
 _SETTLING = 3  # the cost of a long Metropolis step, in steps of the walk
 _START_SECONDS = 4.0
-_DRIVER_BYTES, _DRIVER_BYTES_A_RUN, _MOST_BUFFERED = 5e7, 2e3, 2e8
+_DRIVER_BYTES = 5e7
+_DRIVER_BYTES_A_RUN = 2e3
+_MOST_BUFFERED = 2e8
 
 
 def estimate(spec: Spec, store: Path, cores: int | None) -> str:
     """`cores` is for a sweep on this machine."""
-    layout, blocks = planned_layout(store, spec), _blocks_to_compute(spec, store)
+    layout = planned_layout(store, spec)
+    blocks = _blocks_to_compute(spec, store)
     blocks = blocks[spec.possible].reshape(len(spec.largest_runs), -1, spec.replicas)
     count = int(np.count_nonzero(blocks))
-    walking, tuning = _walking_seconds(spec, blocks), _tuning_seconds(spec, blocks)
+    walking = _walking_seconds(spec, blocks)
+    tuning = _tuning_seconds(spec, blocks)
     seconds = walking + tuning + RUN_OVERHEAD_SECONDS * count + _START_SECONDS * bool(count)
     at_once = max(min(cores or 1, count), 1)
-    each, program = max(map(_bytes_of, spec.largest_runs)), psutil.Process().memory_info().rss
+    each = max(map(_bytes_of, spec.largest_runs))
+    program = psutil.Process().memory_info().rss
     driver = (
         program + _DRIVER_BYTES + _DRIVER_BYTES_A_RUN * count + min(layout.nbytes, _MOST_BUFFERED)
     )
@@ -79,7 +84,8 @@ def _blocks_to_compute(spec: Spec, store: Path) -> Array:
 
 def _probes(costs: Array) -> list[int]:
     """Points that each stand for an equal share of the cost."""
-    order, shares = np.argsort(costs), (np.arange(_PROBES) + 0.5) / _PROBES
+    order = np.argsort(costs)
+    shares = (np.arange(_PROBES) + 0.5) / _PROBES
     return order[np.searchsorted(np.cumsum(costs[order]), shares * costs.sum())].tolist()
 
 
@@ -142,7 +148,8 @@ def _tuning_seconds(spec: Spec, blocks: Array) -> float:
 
 def _bytes_of(run: Run) -> float:
     """At the peak, when a checkpoint is being made of it."""
-    settings, particles = run.settings, run.system.particles
+    settings = run.settings
+    particles = run.system.particles
     populations = (
         2 * MOST_GROWTH if settings.method == "literal" else 2 if settings.release_time else 1
     )

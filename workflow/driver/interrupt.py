@@ -12,7 +12,8 @@ class Stopped(KeyboardInterrupt):
 
     def __init__(self, message: str, number: int, progressed: bool) -> None:
         super().__init__(message)
-        self.number, self.progressed = number, progressed
+        self.number = number
+        self.progressed = progressed
 
 
 @dataclass

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from cdmc.optimize.optimizer import Optimization, outcome
-from cdmc.runs.result import complete
+from cdmc.result import complete
 from workflow.spec import Spec
 from workflow.store.schema import DONE, VARIABLES
 

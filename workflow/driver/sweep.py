@@ -91,7 +91,10 @@ class _Session:
     def __init__(
         self, writer: Writer, cluster: Cluster, interrupt: Interrupt, stack: ExitStack
     ) -> None:
-        self.writer, self.cluster, self.interrupt, self.stack = writer, cluster, interrupt, stack
+        self.writer = writer
+        self.cluster = cluster
+        self.interrupt = interrupt
+        self.stack = stack
         self.computed: set[int] = set()
         self.dispatcher: Dispatcher | None = None
         self.start = time.monotonic()

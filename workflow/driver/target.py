@@ -11,11 +11,11 @@ import numpy as np
 from cdmc.arrays import Array
 from cdmc.parameters import canonical
 from cdmc.runs.settings import BLOCKS, MAX_STEPS, Settings
-from workflow.analysis import flags
-from workflow.analysis.evidence import Evidence
-from workflow.analysis.points import Points
-from workflow.analysis.results import analyse
-from workflow.analysis.time_step import Bend
+from workflow.analysis.answers.at_zero import analyse
+from workflow.analysis.estimates.points import Points
+from workflow.analysis.statistics.time_step import Bend
+from workflow.analysis.trust import flags
+from workflow.analysis.trust.evidence import Evidence
 from workflow.driver.allocation import Design
 from workflow.progress import say
 from workflow.store import reader
@@ -33,7 +33,8 @@ def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
     while pursuit.plan_further() or pursuit.adopt_stored_blocks():
         reach(pursuit.wanted())
 
-    spec, points = writer.spec, pursuit.listed.sum()
+    spec = writer.spec
+    points = pursuit.listed.sum()
     say(
         f"{points - pursuit.missed} of {how_many(points, 'point')} reached target_error = "
         f"{spec.target_error:g}, in {np.sum(pursuit.plan * pursuit.cost):.3g} walker-steps."
@@ -49,7 +50,8 @@ class _Pursuit:
     """Its arrays are over the store's points, and over the time steps that it may use."""
 
     def __init__(self, writer: Writer) -> None:
-        self.writer, spec = writer, writer.spec
+        self.writer = writer
+        spec = writer.spec
         halves = [canonical(spec.grid["tau"][0] / 2**k) for k in range(_MOST_HALVINGS, 0, -1)]
         self.taus = np.array([*halves, *spec.grid["tau"]])
         self.listed = writer.listed().any(axis=(-2, -1)).ravel()
@@ -76,7 +78,9 @@ class _Pursuit:
         return not np.array_equal(self.plan, before)
 
     def plan_further(self) -> bool:
-        spec, points, before = self.writer.spec, self._as_planned(), self.plan.copy()
+        spec = self.writer.spec
+        points = self._as_planned()
+        before = self.plan.copy()
         with np.errstate(all="ignore"):
             too_short = flags.too_short(Evidence(points, energy_only=True))
         failed = (self._in_store(self.plan) > 0) & (self.writer.grid("status") == FAILED)
@@ -86,7 +90,8 @@ class _Pursuit:
         for point in np.flatnonzero(
             (short | too_short) & self.listed & ~failed.any(axis=(-2, -1)).ravel()
         ):
-            now, cost = self.plan[point], self.cost[point]
+            now = self.plan[point]
+            cost = self.cost[point]
             kept = np.maximum(now - spec.shared["warmup"], 0)
             more = 2 * kept if too_short[point] else self._next_blocks(points, int(point), kept)
             extra = np.where(more > 0, np.ceil(more) + spec.shared["warmup"], 0) - now
@@ -97,7 +102,8 @@ class _Pursuit:
         return not np.array_equal(self.plan, before)
 
     def _next_blocks(self, points: Points, point: int, kept: Array) -> Array:
-        spec, use = self.writer.spec, np.flatnonzero(kept)
+        spec = self.writer.spec
+        use = np.flatnonzero(kept)
         modelled = len(use) > 1 and spec.shared["method"] != "vmc"
 
         def own(values: Array) -> Array:
@@ -116,7 +122,8 @@ class _Pursuit:
             designs.append(
                 designs[-1].with_half_the_shortest_step(spec.blocks - spec.shared["warmup"])
             )
-        costs, more = np.array([d.cost_to_reach(goal) for d in designs]), np.zeros(len(kept))
+        costs = np.array([d.cost_to_reach(goal) for d in designs])
+        more = np.zeros(len(kept))
         if costs[1:].min(initial=np.inf) < _WORTH_A_STEP * costs[0]:  # its pilot is a round
             more[use[0] - 1] = designs[1].blocks[0]
         elif np.isfinite(costs[0]):  # otherwise no amount of work would do
@@ -125,7 +132,8 @@ class _Pursuit:
 
     def _as_planned(self) -> Points:
         """The analysis of the store without the blocks that the plan has not yet asked for."""
-        dataset, planned = reader.open_store(self.writer.path), self._in_store(self.plan)
+        dataset = reader.open_store(self.writer.path)
+        planned = self._in_store(self.plan)
         ours = self._in_store(self.listed[:, None] + 0 * self.plan) > 0
         for name in ("status", "blocks_done", "blocks_wanted"):
             values = dataset[name].values.reshape(ours.shape)

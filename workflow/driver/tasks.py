@@ -81,7 +81,8 @@ def _walk(run: Run, state: Arrays | None, blocks: int, keep_going: Callable[[], 
 
 def load_kernel(run: Run) -> None:
     """Compile what the run needs, or load it from the cache, by walking one tiny block."""
-    tau, release = run.settings.tau, min(run.settings.release_time, run.settings.tau)
+    tau = run.settings.tau
+    release = min(run.settings.release_time, run.settings.tau)
     tiny = replace(run.settings, walkers=2, warmup=0, block_time=tau, release_time=release)
     advance(Run(stand_in(run), tiny), None, 1)
 

@@ -39,7 +39,8 @@ def tune(
     if jobs:
         compute(list(jobs.values()))
 
-    entries, ready = [], []
+    entries = []
+    ready = []
     for point, items in by_point.items():
         if (job := jobs.get(point)) and job.failure:
             for item in items:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from cdmc.errors import InputError
-from workflow.analysis.selection import Selection
-from workflow.analysis.units import Units
+from workflow.analysis.answers.units import Units
+from workflow.analysis.inputs.selection import Selection
 from workflow.report import labels
 
 LENGTH_UNIT = "($a_H$)"
@@ -101,7 +101,8 @@ def one_point(ds: xr.Dataset) -> xr.Dataset:
 
 def legend(axes: Any) -> None:
     """Under the axes, where it hides nothing. The figure grows to hold it."""
-    texts, figure = axes.get_legend_handles_labels()[1], axes.figure
+    texts = axes.get_legend_handles_labels()[1]
+    figure = axes.figure
     if not 0 < len(texts) <= _MOST_IN_A_LEGEND:
         return
     inches = figure.get_figwidth() / axes.get_gridspec().ncols - 0.8

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from cdmc.statistics import with_error
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.selection import Selection
-from workflow.analysis.tuning import read_tuning
+from workflow.analysis.estimates.tuning import read_tuning
+from workflow.analysis.inputs.selection import Selection
 from workflow.report.canvas import EXACT, Scales, canvas, legend, one_point, time_unit
 
 _MOST_REPLICAS = 3
@@ -94,14 +94,15 @@ def optimization(ds: xr.Dataset, units: str = "natural") -> Figure:
     tuning = read_tuning(Selection(one_point(ds)))
     if tuning is None:
         raise InputError("This sweep tuned nothing. Set optimize = true, in a new store.")
-    energy, error, variance, chosen = (
-        tuning.energy[0],
-        tuning.error[0],
-        tuning.variance[0],
-        tuning.chosen[0],
-    )
-    steps, factor = np.arange(len(energy)), Scales.of(ds, units).energy
-    energy, error, variance = factor * energy, factor * error, factor**2 * variance
+    energy = tuning.energy[0]
+    error = tuning.error[0]
+    variance = tuning.variance[0]
+    chosen = tuning.chosen[0]
+    steps = np.arange(len(energy))
+    factor = Scales.of(ds, units).energy
+    energy = factor * energy
+    error = factor * error
+    variance = factor**2 * variance
     shown = energy <= energy[0] + 4 * error[0]  # a step that went wrong would flatten the rest
     title = "Optimisation" + ": the starting function was kept" * bool(tuning.gave_up[0])
     figure, (left, right) = canvas(title, columns=2, width=8.0)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.selection import Selection
+from workflow.analysis.inputs.selection import Selection
 from workflow.report.canvas import EXACT, Scales, canvas, legend, place_in, swept, symbol
 
 _MOST_LINES = 6  # unless they cross
@@ -56,7 +56,8 @@ def panel(points: xr.Dataset, dims: list[str], scales: Scales, as_colour: bool) 
 
 
 def _draw_lines(axes: Any, points: xr.Dataset, dims: list[str]) -> None:
-    across, exact_label = points[dims[0]], "exact, undeformed"
+    across = points[dims[0]]
+    exact_label = "exact, undeformed"
     for k, index in enumerate(np.ndindex(*(points.sizes[dim] for dim in dims[1:]))):
         place = dict(zip(dims[1:], index, strict=True))
         if (line := points.isel(place)).energy.isnull().all():
@@ -81,6 +82,7 @@ def crossings(points: xr.Dataset, x: str, dim: str) -> int:
     energy, error = (points[name].transpose(dim, ..., x).values for name in ("energy", "error"))
     count = 0
     for k in range(len(energy)):
-        lead, doubt = energy[:k] - energy[k], 3 * np.hypot(error[:k], error[k]) + 1e-9
+        lead = energy[:k] - energy[k]
+        doubt = 3 * np.hypot(error[:k], error[k]) + 1e-9
         count += np.sum((lead > doubt).any(axis=-1) & (lead < -doubt).any(axis=-1))
     return int(count)

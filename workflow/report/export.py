@@ -6,7 +6,7 @@ import json
 import math
 from typing import Any
 
-from workflow.analysis.summary import Listing
+from workflow.analysis.tables.per_point import Listing
 
 
 def as_json(summary: Listing) -> str:

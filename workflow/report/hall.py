@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.hall import SIZE
-from workflow.analysis.selection import Selection
+from workflow.analysis.answers.hall import SIZE
+from workflow.analysis.inputs.selection import Selection
 from workflow.report.canvas import Scales, canvas, legend, place_in, symbol
 
 _UNIT = r"($e^2/\epsilon\ell$)"
@@ -62,10 +62,12 @@ def _draw(
     )
     for k, index in enumerate(np.ndindex(*(flagged.sizes[dim] for dim in others))):
         place = dict(zip(others, index, strict=True))
-        curve, color = found.isel(place), f"C{k}"
+        curve = found.isel(place)
+        color = f"C{k}"
         text = place_in(found, {dim: i for dim, i in place.items() if found.sizes[dim] > 1})
         for name, style in styles.items():
-            value, error = curve[name].values, curve[f"{name}_error"].values
+            value = curve[name].values
+            error = curve[f"{name}_error"].values
             if not (known := np.isfinite(value)).any():
                 continue
             shape = style if lines is None else style[0]
@@ -81,7 +83,8 @@ def _draw(
             )
             axes.plot(across, np.where(flagged.isel(place), value, np.nan), "rx", markersize=9)
             if lines is not None:
-                line, ends = lines.isel(place), np.array([0, across[known].max()])
+                line = lines.isel(place)
+                ends = np.array([0, across[known].max()])
                 axes.plot(
                     ends,
                     float(line[name]) + float(line[f"{name}_slope"]) * ends,

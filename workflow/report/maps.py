@@ -8,8 +8,8 @@ from matplotlib import cm, colormaps, colors
 from matplotlib.figure import Figure
 
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.density import histogram
-from workflow.analysis.selection import Selection
+from workflow.analysis.estimates.density import histogram
+from workflow.analysis.inputs.selection import Selection
 from workflow.report.canvas import (
     EXACT,
     Scales,
@@ -31,7 +31,8 @@ def _visible(radial: xr.DataArray) -> float:
 
 def radial_density(ds: xr.Dataset, units: str = "natural") -> Figure:
     """The radial histogram, and |Ψ|² and |Ψ| recovered from it beside the exact curves."""
-    curves, scales = Analysis(one_point(ds)).density(), Scales.of(ds, units)
+    curves = Analysis(one_point(ds)).density()
+    scales = Scales.of(ds, units)
     for name in map(str, curves.data_vars):
         curves[name] = curves[name] * (scales.length if "ring" in name else 1 / scales.length)
     curves["r"] = curves.r * scales.length

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.selection import Selection
+from workflow.analysis.inputs.selection import Selection
 from workflow.report import energies, hall, states
 from workflow.report.canvas import Scales, place_in, swept
 
@@ -33,7 +33,8 @@ def overview(ds: xr.Dataset, units: str) -> tuple[list[Figure], int]:
 
 
 def _per_particle(ds: xr.Dataset) -> tuple[list[Figure], int]:
-    figures, axes = [], [dim for dim in swept(ds) if dim not in hall.excitations(ds)]
+    figures = []
+    axes = [dim for dim in swept(ds) if dim not in hall.excitations(ds)]
     for draw, x in itertools.product((hall.energy_per_particle, hall.gap), axes[::-1]):
         with suppress(InputError):  # this sweep does not have what it needs
             figures.append(draw(ds, x))
@@ -48,7 +49,8 @@ def _places(energy: xr.DataArray, dims: list[str]) -> list[dict[str, int]]:
 
 
 def _states(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure], int]:
-    places, figures = _places(Analysis(ds).extrapolate().energy, dims[1:]), []
+    places = _places(Analysis(ds).extrapolate().energy, dims[1:])
+    figures = []
     for place in places[:_MOST_PANELS]:
         figures.append(states.ground_state(ds.isel(place), units))
         figures[-1].axes[0].set_title(place_in(ds, place), fontsize=9)
@@ -57,7 +59,8 @@ def _states(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure], 
 
 def _energies(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure], int]:
     """Curves that cross share a panel; then as many others do as can be told apart."""
-    points, scales = Analysis(ds).extrapolate(units=units), Scales.of(ds, units)
+    points = Analysis(ds).extrapolate(units=units)
+    scales = Scales.of(ds, units)
     crossings = {
         (x, y): energies.crossings(points, x, y) for x, y in itertools.permutations(dims, 2)
     }
@@ -70,7 +73,8 @@ def _energies(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure]
     as_colour = bool(others) and ds.sizes[others[0]] > energies.MOST_CURVES * (
         1 + bool(crossings[x, others[0]])
     )
-    places, figures = _places(points.energy, [dim for dim in others if dim not in together]), []
+    places = _places(points.energy, [dim for dim in others if dim not in together])
+    figures = []
     for place in places[:_MOST_PANELS]:
         figures.append(energies.panel(points.isel(place), [x, *together], scales, as_colour))
         figures[-1].axes[0].set_title(place_in(ds, place), fontsize=9)

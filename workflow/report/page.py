@@ -14,12 +14,13 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from cdmc.systems import builtin_systems
-from workflow.analysis import derived
-from workflow.analysis.summary import Summary, summarise
+from workflow.analysis.tables import combined
+from workflow.analysis.tables.per_point import Summary, summarise
 from workflow.report import convergence, labels, maps, profiles, status, table
 from workflow.report.overview import overview
 
-_DPI, _CSS_PIXELS_PER_INCH = 90, 82
+_DPI = 90
+_CSS_PIXELS_PER_INCH = 82
 
 
 def render(ds: xr.Dataset, title: str, most_points: int, units: str) -> str:
@@ -66,9 +67,9 @@ def _further_tables(
     """Each with its notes."""
     tables = {}
     for title, view in {
-        "Ground states": derived.ground_states,
-        "Gaps": derived.gaps,
-        "In the bulk": derived.bulk,
+        "Ground states": combined.ground_states,
+        "Gaps": combined.gaps,
+        "In the bulk": combined.bulk,
     }.items():
         with suppress(InputError):  # this sweep does not have what it needs
             listing = view(ds, units)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.selection import Selection
+from workflow.analysis.inputs.selection import Selection
 from workflow.report.canvas import Scales, canvas, first_of, legend, place_in, swept
 
 _SPIN_STYLES = {"up": "-", "down": "--", "like": "--", "unlike": ":"}
@@ -38,15 +38,14 @@ def _overlay(ds: xr.Dataset, units: str, names: list[str], title: str, label: st
         raise InputError(
             f"This figure overlays one parameter. Fix the others: {first_of(ds, dims[1:])}."
         )
-    pairs, scales = "pair" in names[0], Scales.of(ds, units)
+    pairs = "pair" in names[0]
+    scales = Scales.of(ds, units)
     if names[0] not in (curves := Analysis(ds).density()):
         needs = " and several particles" * pairs + " and system = 'slater'" * ("_up" in names[0])
         raise InputError(f"This sweep has no {names[0]}, which needs pure_time{needs}.")
     flagged = Analysis(ds).extrapolate()["flags"].any("flag").values.ravel()
-    r, factor = (
-        scales.length * curves[curves[names[0]].dims[-1]].values,
-        1 if pairs else scales.length**-2,
-    )
+    r = scales.length * curves[curves[names[0]].dims[-1]].values
+    factor = 1 if pairs else scales.length**-2
     figure, axes = canvas(f"{title}, from |Ψ|²")
     shown = []
     for k, name in itertools.product(range(len(flagged)), names):

@@ -9,25 +9,25 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cdmc.errors import InputError
-from workflow.analysis import ground
-from workflow.analysis.results import analyse
-from workflow.analysis.units import Units
+from workflow.analysis.answers import ground
+from workflow.analysis.answers.at_zero import analyse
+from workflow.analysis.answers.units import Units
 from workflow.report.canvas import Scales, canvas, legend, symbol
 
 
 def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     """Against one parameter: the lowest energy with its (L, S), and the others above it."""
-    points, scales = analyse(ds), Scales.of(ds, units)
-    states, winners = (
-        ground.contest(points, Units.of(points.selection, units)),
-        ground.ground_state(points, units),
-    )
+    points = analyse(ds)
+    scales = Scales.of(ds, units)
+    states = ground.contest(points, Units.of(points.selection, units))
+    winners = ground.ground_state(points, units)
     dims = [str(dim) for dim, size in states.template.sizes.items() if size > 1]
     if len(dims) != 1:
         raise InputError(
             f"This figure needs one swept parameter beside L and S, not {dims}. Use ds.sel(...)."
         )
-    across, lowest = winners[dims[0]].values, winners.energy.values.ravel()
+    across = winners[dims[0]].values
+    lowest = winners.energy.values.ravel()
     flagged = winners["flags"].any("flag").values.ravel()
     figure, (top, bottom) = canvas(
         "Ground state (L, S)" + " (× flagged)" * bool(flagged.any()), rows=2, width=7.0
@@ -73,7 +73,8 @@ def _draw_rivals(axes: Any, curves: Mapping[tuple[float, ...], list[Any]], spaci
     for (momentum, spin), rows in sorted(
         curves.items(), key=lambda item: min(row[1] for row in item[1])
     ):
-        (x, above, error), k = np.transpose(rows), spins.index(spin)
+        (x, above, error) = np.transpose(rows)
+        k = spins.index(spin)
         x = x + spacing * 0.8 * ((k + 0.5) / len(spins) - 0.5)
         axes.errorbar(x, above, error, fmt="o-", color=f"C{k}", markersize=3, linewidth=0.5)
         for place, height in zip(x, above, strict=True):

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from workflow.analysis.masks import is_set
-from workflow.analysis.selection import Selection
+from workflow.analysis.inputs.masks import is_set
+from workflow.analysis.inputs.selection import Selection
 from workflow.store.schema import DONE, FAILED
 from workflow.text import how_many
 
@@ -16,7 +16,8 @@ def failures(ds: xr.Dataset, most: int = _MOST_LISTED) -> list[str]:
     if not np.any((ds.status.values == FAILED) | (ds.blocks_done.values < ds.blocks_wanted.values)):
         return []
     selection = Selection(ds)
-    messages, lines = selection.read("message"), []
+    messages = selection.read("message")
+    lines = []
     # A run that failed while it was extended keeps its status and its blocks, and has a message.
     cells = np.argwhere(
         (selection.status == FAILED) | (is_set(messages) & (selection.status == DONE))
@@ -34,18 +35,22 @@ def failures(ds: xr.Dataset, most: int = _MOST_LISTED) -> list[str]:
 
 def counts(ds: xr.Dataset) -> dict[str, int]:
     selection = Selection(ds)
-    status, wanted = selection.status, selection.wanted
-    done, failed = (status == DONE) & (selection.stored >= wanted), status == FAILED
+    status = selection.status
+    wanted = selection.wanted
+    done = (status == DONE) & (selection.stored >= wanted)
+    failed = status == FAILED
     missing = (wanted > 0) & ~done & ~failed
     return {"done": int(done.sum()), "failed": int(failed.sum()), "missing": int(missing.sum())}
 
 
 def as_text(ds: xr.Dataset, under_way: dict[str, float]) -> str:
-    count, seconds = counts(ds), float(np.nansum(ds.seconds.values))
+    count = counts(ds)
+    seconds = float(np.nansum(ds.seconds.values))
     states = ", ".join(f"{number} {state}" for state, number in count.items())
     lines = [f"{how_many(sum(count.values()), 'run')}: {states}. Computing time: {seconds:,.1f} s."]
     if under_way:
-        runs, blocks = how_many(under_way["runs"], "run"), how_many(under_way["blocks"], "block")
+        runs = how_many(under_way["runs"], "run")
+        blocks = how_many(under_way["blocks"], "block")
         lines.append(f"Under way: {runs}, with {blocks} saved in {under_way['seconds']:,.1f} s.")
     if spare := ds.status.size - sum(count.values()):
         lines.append(f"{spare} further cells of the grid were never asked for.")

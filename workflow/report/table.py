@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from cdmc.statistics import with_error
-from workflow.analysis.derived import Derived
-from workflow.analysis.summary import Listing, Row, Summary
+from workflow.analysis.tables.combined import Derived
+from workflow.analysis.tables.per_point import Listing, Row, Summary
 from workflow.report.labels import briefly, equations
 from workflow.text import how_many
 
@@ -125,7 +125,8 @@ def notes(summary: Summary) -> list[str]:
     records = summary.records
     if not records:
         return ["The store has no runs yet."]
-    first, keys = records[0], ["system", *summary.parameters, "seed"]
+    first = records[0]
+    keys = ["system", *summary.parameters, "seed"]
     fixed = equations({key: first.get(key) for key in keys if key not in summary.varying})
     methods = " and ".join(sorted({record["method"] for record in records}))
     lines = [f"Energies in {summary.units}, by {methods}. {fixed}".strip()]

@@ -6,8 +6,8 @@ import textwrap
 
 from rich.cells import cell_len
 
-from workflow.analysis.derived import Derived
-from workflow.analysis.summary import Listing, Summary
+from workflow.analysis.tables.combined import Derived
+from workflow.analysis.tables.per_point import Listing, Summary
 from workflow.report import table
 from workflow.report.table import Table
 
@@ -20,14 +20,16 @@ _KEPT_TOGETHER = re.compile(
 def as_table(listing: Listing) -> str:
     width = shutil.get_terminal_size().columns
     if isinstance(listing, Summary):
-        main, notes = table.energies(listing), table.notes(listing)
+        main = table.energies(listing)
+        notes = table.notes(listing)
         if left_out := _spare_columns(main, width):
             main = main.without(left_out)
             notes.append(f"Left out at this width: {', '.join(left_out)}. See --csv.")
         tables = [main, table.observed(listing)]
     else:
         assert isinstance(listing, Derived)
-        tables, notes = [table.derived(listing)], [table.derived_note(listing)]
+        tables = [table.derived(listing)]
+        notes = [table.derived_note(listing)]
     notes += [f"{flag}: {text}" for flag, text in table.remedies(listing).items()]
     parts = ["\n".join(_lines(part, width)) for whole in tables for part in _split(whole, width)]
     return "\n\n".join([*parts, "\n".join(_wrapped(note, width) for note in notes)])
@@ -73,7 +75,8 @@ def _lines(part: Table, width: int) -> list[str]:
         )
         return [_wrapped(", ".join(row), width) for row in rows]
 
-    sizes, lines = [_size(name, cells) for name, cells in columns.items()], []
+    sizes = [_size(name, cells) for name, cells in columns.items()]
+    lines = []
     grid = [tuple(columns), *zip(*columns.values(), strict=True)]
     for row, flags in zip(grid, ["flags" * any(part.flags), *part.flags], strict=True):
         line = "".join(

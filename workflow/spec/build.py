@@ -36,14 +36,17 @@ def load_spec(
     """`flags`, as typed, override `source`, and that `base`. `taus` is the default for tau."""
     folder = Path()
     if isinstance(source, str | os.PathLike):
-        folder, source = Path(source).parent, read_toml(Path(source))
+        folder = Path(source).parent
+        source = read_toml(Path(source))
     if not isinstance(source, Mapping | None):
         raise InputError(f"A spec is a dict or a TOML file's path, not {type(source).__name__}.")
-    given, typed = _flatten(base or {}) | _flatten(source or {}), _flatten(flags or {})
+    given = _flatten(base or {}) | _flatten(source or {})
+    typed = _flatten(flags or {})
 
     rule = keys.system_rule()
     system = rule.check("system", (given | typed).get("system", rule.default))
-    custom, folder = (given | typed).get("custom"), Path() if "custom" in typed else folder
+    custom = (given | typed).get("custom")
+    folder = Path() if "custom" in typed else folder
     functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
     rules = _with_arguments(keys.grid_rules(system), functions)
     material, rules = _with_material(system, rules, given | typed)

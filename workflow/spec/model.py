@@ -82,7 +82,8 @@ class Spec:
     def record_at(self, values: Mapping[str, float]) -> Record:
         """What the runs of this point share."""
         run = self.run_at(values)
-        system, settings = run.system, asdict(run.settings)
+        system = run.system
+        settings = asdict(run.settings)
         custom = self.functions.fingerprint(system.particles) if self.functions else ""
         shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
         own = {key: system.values.get(key, values[key]) for key in self.system_keys}
@@ -123,7 +124,8 @@ class Spec:
 
     @property
     def note(self) -> str:
-        notes, searches = [], self.picks.values()
+        notes = []
+        searches = self.picks.values()
         if searches:
             notes.append(
                 f"The search compared up to {max(s.states for s in searches)} states a point, to "

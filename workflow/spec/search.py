@@ -8,7 +8,8 @@ from workflow.spec.model import Spec
 
 def with_search(spec: Spec) -> Spec:
     """Each searched axis gets the values that some point needs. Only those cells will be run."""
-    kind, searched = spec.kind, spec.searched
+    kind = spec.kind
+    searched = spec.searched
     if not searched:
         return spec
     if spec.functions and spec.functions.functions.keys() != {"observable"}:

@@ -32,7 +32,8 @@ def checkpoint_bytes(spec: Spec) -> int:
 
 def planned_layout(store: Path, spec: Spec) -> Layout:
     """The layout that the store will have. Raises if the spec cannot go there."""
-    layout, place = Layout.of(spec), paths.current(store)
+    layout = Layout.of(spec)
+    place = paths.current(store)
     if holds_something(place):
         provenance.check_compatible(store, reader.attributes(place), spec)
         if not reader.is_sweeps_own(place):
@@ -73,7 +74,8 @@ def _by_record(group: Any, layout: Layout, spec: Spec) -> arrays.Cell | None:
         texts = np.reshape(group["run"][layout.on_disk(region)], extent)
         for place in np.argwhere(texts != b"").tolist():
             cell = tuple(part.start + k for part, k in zip(region, place, strict=True))
-            run, values = record.parse(texts[tuple(place)]), layout.values_at(cell)
+            run = record.parse(texts[tuple(place)])
+            values = layout.values_at(cell)
             assert run is not None
             stated = run.labels | {"replica": run.replica}
             if stated != values or not spec.shared.items() <= run.shared.settings.items():

@@ -55,7 +55,8 @@ def create(path: Path, layout: Layout, rules: Mapping[str, Parameter]) -> Any:
     scalars = [key for key in layout.axes if key not in layout.dims]
     for name, values in layout.coordinates().items():
         dims = [] if name in scalars else [name]
-        shape, always = values.shape, {"write_empty_chunks": True}
+        shape = values.shape
+        always = {"write_empty_chunks": True}
         options = {"shape": shape, "chunks": shape, "dtype": values.dtype, "config": always}
         add(name, dims, labels[name], fill_value=None, **options)[...] = values
 
@@ -82,11 +83,9 @@ def copy_all(old_group: Any, old: Layout, new_group: Any, new: Layout) -> None:
     """Copy every cell to its place in a larger layout, one new chunk at a time."""
     places = [np.searchsorted(new.axes[key], values) for key, values in old.axes.items()]
     for name in old.names:
-        source, target, sizes = (
-            old_group[name],
-            open_array(new_group, name),
-            new.further_sizes(name),
-        )
+        source = old_group[name]
+        target = open_array(new_group, name)
+        sizes = new.further_sizes(name)
         for region in new.regions(name):
             pairs = list(zip(places, region, strict=True))
             taken = [slice(*np.searchsorted(at, (part.start, part.stop))) for at, part in pairs]
@@ -102,7 +101,8 @@ def copy_all(old_group: Any, old: Layout, new_group: Any, new: Layout) -> None:
 
 def write(array: Any, name: str, layout: Layout, entries: list[Entry]) -> None:
     """Put one variable of many runs in place, with one write for each chunk."""
-    by_chunk, sizes = defaultdict(list), layout.further_sizes(name)
+    by_chunk = defaultdict(list)
+    sizes = layout.further_sizes(name)
     if not (entries := [entry for entry in entries if name in entry.values]):
         return
     cells = np.array([entry.cell for entry in entries])[:, layout.on_disk(range(len(layout.shape)))]
@@ -114,7 +114,8 @@ def write(array: Any, name: str, layout: Layout, entries: list[Entry]) -> None:
         region = tuple(map(slice, corner, cells[members].max(axis=0) + 1))
         box = array[region]
         for k, at in zip(members, map(tuple, (cells[members] - corner).tolist()), strict=True):
-            entry, values = entries[k], entries[k].values[name]
+            entry = entries[k]
+            values = entries[k].values[name]
             if "block" in VARIABLES[name].dims:
                 box[at][entry.first : entry.first + len(values)] = values
             else:

@@ -30,7 +30,8 @@ class Chunk(NamedTuple):
 def find(store: Path, group: Any, read: bool, skip: Iterable[str] = ()) -> list[Chunk]:
     """The chunks whose file is missing or empty; with `read`, also those with bad contents."""
     status, length = (or_zeros(group[name]) for name in ("status", "blocks_done"))
-    finished, spec = np.where(status == DONE, length, 0), json.loads(group.attrs["spec"])
+    finished = np.where(status == DONE, length, 0)
+    spec = json.loads(group.attrs["spec"])
     # Zarr may leave out a chunk of zeros or NaN. These runs have something else in theirs.
     holders = {"status": length, "message": status == FAILED, "exact_energy": 0 * status}
     holders |= dict.fromkeys(("run", "blocks_wanted"), status)
@@ -38,12 +39,15 @@ def find(store: Path, group: Any, read: bool, skip: Iterable[str] = ()) -> list[
     coordinates |= {"block": length.max(initial=0) > 1} | spec["grid"]
     coordinates |= json.loads(group.attrs.get("axes", "{}"))
 
-    found, present = [], {path.parent.name for path in store.glob("*/.zarray")}
+    found = []
+    present = {path.parent.name for path in store.glob("*/.zarray")}
     for name in sorted(present & {*VARIABLES, *coordinates} - {*skip}):
-        array, files = group[name], set(os.listdir(store / name))
+        array = group[name]
+        files = set(os.listdir(store / name))
         for chunk in _chunks(name, array):
             if name in coordinates:
-                stored, needed = np.zeros(0), np.any(coordinates[name])
+                stored = np.zeros(0)
+                needed = np.any(coordinates[name])
             else:
                 stored = _stored(chunk, holders.get(name, finished))
                 needed = stored.any()

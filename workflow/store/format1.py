@@ -66,7 +66,8 @@ def _first_known(radius: xr.DataArray) -> xr.DataArray:
 
 def _check_method(ds: xr.Dataset, method: str) -> None:
     """Only the cdmc walk has weights, so a join of two methods shows in them."""
-    weighted, varies = ds.weight != 1, ds.variance > 1e-12
+    weighted = ds.weight != 1
+    varies = ds.variance > 1e-12
     if bool((varies & ds.weight.notnull() & (weighted != (method == "cdmc"))).any()):
         raise InputError(
             f"Some runs of this Dataset of format 1 were not made by {method}, as its spec says. "
@@ -80,9 +81,11 @@ def _record(ds: xr.Dataset, spec: dict[str, Any], point: list[Any]) -> Record:
     from cdmc.systems import builtin_systems
 
     values = {key: value.item() for key, value in zip(spec["grid"], point, strict=False)}
-    walkers, kind = int(values.pop("walkers")), builtin_systems()[spec["system"]]
+    walkers = int(values.pop("walkers"))
+    kind = builtin_systems()[spec["system"]]
     base: Any = kind(**{key: values[key] for key in kind.parameters()})
-    facts, custom = base.facts, ""
+    facts = base.facts
+    custom = ""
     if "custom_source" in ds.attrs:
         facts = custom_facts(base, "log_trial" in ds.attrs["custom_functions"])
         custom = json.loads(ds.attrs["custom_fingerprints"])[str(base.particles)]

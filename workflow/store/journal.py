@@ -74,7 +74,8 @@ class Journal:
         before = self.checkpoint(name) or Checkpoint(0, 0.0, 0.0, 0)
         run = self._db.execute
         blocks = before.blocks + outcome.new_blocks
-        progress, seconds = max(outcome.progress, blocks), before.seconds + outcome.seconds
+        progress = max(outcome.progress, blocks)
+        seconds = before.seconds + outcome.seconds
         run("REPLACE INTO runs VALUES (?, ?, ?, ?)", [name, blocks, progress, seconds])
         if outcome.state:
             run("REPLACE INTO states VALUES (?, ?)", [name, outcome.state])

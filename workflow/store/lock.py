@@ -86,7 +86,9 @@ def _refuse_owner(store: Path, path: Path) -> None:
         return
     try:
         owner = dict(json.loads(text))
-        host, pid, started = owner["host"], int(owner["pid"]), float(owner["started"])
+        host = owner["host"]
+        pid = int(owner["pid"])
+        started = float(owner["started"])
     except (ValueError, KeyError, TypeError):
         raise _unsure(store, path, "its lock cannot be read") from None
     if (host, owner.get("processes")) != (socket.gethostname(), _this_process()["processes"]):

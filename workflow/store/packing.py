@@ -11,7 +11,8 @@ from numpy.lib import format as npy
 
 from cdmc.arrays import Arrays
 
-_ZSTD, _ZSTD_MAGIC = numcodecs.Zstd(level=1, checksum=True), b"\x28\xb5\x2f\xfd"
+_ZSTD = numcodecs.Zstd(level=1, checksum=True)
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _Contents = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
 
 
@@ -29,7 +30,8 @@ def from_bytes(data: bytes) -> Arrays:
     """The arrays are read-only. Format 1 compressed with zlib."""
     data = _ZSTD.decode(data) if data.startswith(_ZSTD_MAGIC) else zlib.decompress(data)
     index, _, raw = data.partition(b"\n")
-    arrays, offset = {}, 0
+    arrays = {}
+    offset = 0
     for name, dtype, shape in _contents_of(index):
         arrays[name] = np.ndarray(shape, dtype, raw, offset)
         offset += arrays[name].nbytes

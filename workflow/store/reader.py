@@ -34,7 +34,8 @@ def attributes(store: Path) -> dict[str, Any]:
     try:
         metadata = json.loads((store / ".zmetadata").read_bytes())["metadata"]
         found = metadata[".zattrs"]
-        version, _ = int(found["format_version"]), json.loads(found["spec"])["run"]
+        version = int(found["format_version"])
+        _ = json.loads(found["spec"])["run"]
         arrays = [entry for key, entry in metadata.items() if key.endswith(".zarray")]
         arrays += [json.loads(path.read_bytes()) for path in store.glob("*/.zarray")]
         codecs = {c["id"] for a in arrays for c in [a["compressor"], *(a["filters"] or [])] if c}

@@ -5,7 +5,9 @@ from typing import NamedTuple
 from cdmc.parameters import ENERGY, LENGTH, TIME
 
 FORMAT_VERSION = 2
-NOT_RUN, DONE, FAILED = 0, 1, 2
+NOT_RUN = 0
+DONE = 1
+FAILED = 2
 ALWAYS_DIMENSIONS = ("tau", "replica")  # and those that the system names
 CHECKPOINTS = "checkpoints"
 UNDER_WAY = f"{CHECKPOINTS}/under_way.json"  # for `cdmc status`, which must not open the journal
@@ -25,8 +27,11 @@ class Variable(NamedTuple):
         return self.dtype.startswith("<f")
 
 
-_BLOCK, _RELEASE, _PLANE = ("block",), ("block", "release"), ("y", "x")
-_ITERATION, _LAG = ("optimization_step",), ("block", "pure_lag")
+_BLOCK = ("block",)
+_RELEASE = ("block", "release")
+_PLANE = ("y", "x")
+_ITERATION = ("optimization_step",)
+_LAG = ("block", "pure_lag")
 _MIXED = "mixed density |Psi_T||Psi| (|Psi_T|^2 for vmc)"
 
 VARIABLES = {

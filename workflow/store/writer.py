@@ -64,7 +64,8 @@ def open_writer(store: Path, spec: Spec, heal: bool = False) -> Iterator["Writer
 
 class Writer:
     def __init__(self, store: Path, spec: Spec, layout: Layout, heal: bool) -> None:
-        self.path, self.spec = store, spec
+        self.path = store
+        self.spec = spec
         self.interrupted: set[str] = set()  # runs whose extension failed in this sweep
         if not holds_something(store):
             self._rebuild(layout, old=None)
@@ -162,13 +163,15 @@ class Writer:
     def _label(self, group: Any, layout: Layout, cells: Array) -> None:
         """Write what is known of these runs before they start."""
         for batch in np.array_split(np.argwhere(cells), 1 + cells.sum() // _LABELLED_TOGETHER):
-            entries, records = [], {}
+            entries = []
+            records = {}
             for cell in map(tuple, batch.tolist()):
                 at = layout.values_at(cell)
                 if cell[:-2] not in records:
                     records[cell[:-2]] = self.spec.record_at(at)
                 record = records[cell[:-2]]
-                text, exact = record.text(at["tau"], int(at["replica"])), record.facts.exact_energy
+                text = record.text(at["tau"], int(at["replica"]))
+                exact = record.facts.exact_energy
                 values = {"run": text, "exact_energy": math.nan if exact is None else exact}
                 entries.append(arrays.Entry(cell, 0, values))
             for name in ("run", "exact_energy"):
@@ -196,7 +199,8 @@ class Writer:
 
     def _clear(self, chunks: list[damage.Chunk]) -> None:
         """Restore coordinates, and empty the other chunks so that their runs are computed again."""
-        coordinates, layout = self.layout.coordinates(), self.layout
+        coordinates = self.layout.coordinates()
+        layout = self.layout
         for chunk in [chunk for chunk in chunks if chunk.array in coordinates]:
             (self.path / str(chunk)).unlink(missing_ok=True)
             arrays.open_array(self.group, chunk.array)[...] = coordinates[chunk.array]
@@ -249,13 +253,15 @@ class Writer:
             entries = [self._entry(*ending) for ending in endings]
             self.write(self.layout.names, entries)
             self.journal.published(name for name, *_ in endings)
-        note, under_way = self.path / UNDER_WAY, self.journal.under_way()
+        note = self.path / UNDER_WAY
+        under_way = self.journal.under_way()
         note.unlink(missing_ok=True)
         if under_way["runs"]:
             note.write_text(json.dumps(under_way))
 
     def _entry(self, name: str, place: str, failure: str, histograms: bytes | None) -> arrays.Entry:
-        checkpoint, values = self.journal.checkpoint(name), json.loads(place)
+        checkpoint = self.journal.checkpoint(name)
+        values = json.loads(place)
         assert checkpoint is not None
         return arrays.Entry(
             cell=tuple(axis.index(values[key]) for key, axis in self.layout.axes.items()),

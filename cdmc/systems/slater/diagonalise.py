@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse, special
 
 from cdmc.arrays import Array
+from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.slater.space import Determinant, Orbital, Space
 
 _RADIAL_STATES = 40
@@ -27,12 +28,12 @@ def response_of(particles: int) -> float:
 
 @cache
 def _coulomb(momentum: int) -> Array:
-    """⟨n|1/r|n′⟩ between the relative states of this |p − q|, with n = min(p, q)."""
+    """The repulsion for λ = 1 between the relative states of this |p − q|, with n = min(p, q)."""
     x, weights = special.roots_genlaguerre(_RADIAL_STATES, momentum - 0.5)
     n = np.arange(_RADIAL_STATES)[:, None]
     norm = np.exp((special.gammaln(n + 1) - special.gammaln(n + momentum + 1)) / 2)
     states = (-1.0) ** n * norm * special.eval_genlaguerre(n, momentum, x)
-    return states * weights @ states.T / math.sqrt(2)
+    return states * (weights * np.sqrt(x) * Repulsion(0.5)(np.sqrt(2 * x))) @ states.T
 
 
 @lru_cache(maxsize=4096)
@@ -92,7 +93,8 @@ class Pairs(NamedTuple):
     @classmethod
     def of(cls, determinants: list[Determinant]) -> "Pairs":
         rests: dict[tuple[object, ...], int] = {}
-        blocks, labels = [], []
+        blocks = []
+        labels = []
         for column, (up, down) in enumerate(determinants):
             electrons = [*((0, o) for o in up), *((1, o) for o in down)]
             for i, j in itertools.combinations(range(len(electrons)), 2):

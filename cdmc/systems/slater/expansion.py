@@ -5,18 +5,22 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.systems.slater import diagonalise, program
-from cdmc.systems.slater.space import Space, State, mirror_states, space_of, spin_states
+from cdmc.systems.parts.program import Columns, Program, compile_sum
+from cdmc.systems.slater import diagonalise
+from cdmc.systems.slater.orbitals import IMAGINARY, REAL, WHOLE, Ladder
+from cdmc.systems.slater.space import Orbital, Space, State, mirror_states, space_of, spin_states
 
 # The default takes as many shells as these allow: determinants, multiplications a step, quanta.
-BUDGET, COST_BUDGET, MOST_SHELLS = 300, 3000, 6
+BUDGET = 300
+COST_BUDGET = 3000
+MOST_SHELLS = 6
 
 
 @lru_cache(maxsize=1024)
 def affordable_shells(state: State) -> int:
     for shells in range(0, MOST_SHELLS, 2):
         more = space_of(state, shells + 2, BUDGET)
-        if more is None or program.compile_sum(more.determinants).cost > COST_BUDGET:
+        if more is None or Expansion(state, more).program.cost > COST_BUDGET:
             return shells
     return MOST_SHELLS
 
@@ -25,15 +29,16 @@ class Expansion:
     """For L ≥ 0. Nothing is worked out before it is needed."""
 
     def __init__(self, state: State, space: Space) -> None:
-        self.state, self.space = state, space
+        self.state = state
+        self.space = space
 
     @cached_property
     def bases(self) -> dict[int, Array]:
         """The states of this spin, by the part of them that is not zero."""
         basis = spin_states(self.space.determinants)
         if self.state.momentum:
-            return {program.WHOLE: basis}
-        parts = {program.REAL: 1, program.IMAGINARY: -1}
+            return {WHOLE: basis}
+        parts = {REAL: 1, IMAGINARY: -1}
         found = {
             part: mirror_states(self.space.determinants, basis, sign)
             for part, sign in parts.items()
@@ -47,22 +52,34 @@ class Expansion:
     @lru_cache(maxsize=256)  # noqa: B019
     def start(self, strength: float) -> tuple[int, Array]:
         """The part, and the coefficients in its basis."""
-        parts, bases = list(self.bases), list(self.bases.values())
+        parts = list(self.bases)
+        bases = list(self.bases.values())
         if len(bases) == 1 and bases[0].shape[1] == 1:
             return parts[0], np.ones(1)
         best, coefficients = diagonalise.lowest(self.space, self.pairs, bases, strength)
         return parts[best], coefficients
 
-    @lru_cache(maxsize=256)  # noqa: B019
-    def compiled(self, mirrored: bool) -> program.Program:
-        """`mirrored` is for −L."""
-        determinants = self.space.determinants
-        if mirrored:  # left unsorted, so that each keeps its sign
-            determinants = [
-                (tuple(o[::-1] for o in up), tuple(o[::-1] for o in down))
-                for up, down in determinants
-            ]
-        return program.compile_sum(determinants)
+    @cached_property
+    def orbitals(self) -> list[Orbital]:
+        """Those in use, and the lower ones that they are made from."""
+        used = {orbital for up, down in self.space.determinants for orbital in up + down}
+        return sorted({(a, b) for p, q in used for a in range(p + 1) for b in range(q + 1)})
+
+    @cached_property
+    def ladders(self) -> tuple[Ladder, Ladder]:
+        """For L, and for −L, whose orbitals are the mirror images."""
+        return Ladder.of(self.orbitals), Ladder.of([(q, p) for p, q in self.orbitals])
+
+    @cached_property
+    def columns(self) -> list[tuple[Columns, Columns]]:
+        column = {orbital: k for k, orbital in enumerate(self.orbitals)}.__getitem__
+        return [
+            ((*map(column, up),), (*map(column, down),)) for up, down in self.space.determinants
+        ]
+
+    @cached_property
+    def program(self) -> Program:
+        return compile_sum(self.columns, len(self.orbitals))
 
 
 @lru_cache(maxsize=256)

@@ -41,7 +41,8 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
     """The quanta, and the pairs in each relative state. Those hardly depend on the repulsion."""
     if (space := space_of(state, 0)) is None:
         return None
-    pairs, basis = Pairs.of(space.determinants), spin_states(space.determinants)
+    pairs = Pairs.of(space.determinants)
+    basis = spin_states(space.determinants)
     coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL_STRENGTH)[1]
     return (
         space.fewest,
@@ -52,7 +53,8 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
 
 def guess(particles: int, key: Key, strength: float) -> Guess | None:
     """Of ε. None if the state has too many determinants."""
-    momentum, ups = abs(key[0]), round(particles / 2 + key[1])
+    momentum = abs(key[0])
+    ups = round(particles / 2 + key[1])
     if (found := _structure(State(ups, particles - ups, momentum))) is None:
         return None
     quanta, relative, occupations = found
@@ -76,9 +78,12 @@ def candidates(
 ) -> dict[tuple[float, ...], Search]:
     """At least two, if there are so many. `field` is over Ω, and `zeeman` is for a unit of spin."""
     found: dict[Key, Guess] = {}
-    too_large, moved, sense = [], set(), -1 if field < 0 else 1
+    too_large = []
+    moved = set()
+    sense = -1 if field < 0 else 1
     for own in reversed([s for s in spins_of(particles) if spin is None or s in spin]):
-        promising, least = 0, math.inf
+        promising = 0
+        least = math.inf
         for turn in momentum or itertools.count(0, sense):
             if (
                 momentum is None and abs(turn) > promising + particles
@@ -99,7 +104,8 @@ def candidates(
             ):
                 moved.add((turn, own))
             if new.energies.mean() < least or _shortfall(new, found) < 1:
-                promising, least = abs(turn), min(least, new.energies.mean())
+                promising = abs(turn)
+                least = min(least, new.energies.mean())
 
     shortfalls = {key: _shortfall(found[key], found) for key in found.keys() - moved}
     ranked = sorted(shortfalls, key=lambda key: (round(shortfalls[key], 3), key))
@@ -115,10 +121,8 @@ def candidates(
 
 def _shortfall(state: Guess, found: dict[Key, Guess]) -> float:
     """How far it is from winning, in units of its own and the winner's margins."""
-    rivals, margins = (
-        np.array([g.energies for g in found.values()]),
-        np.array([g.margin for g in found.values()]),
-    )
+    rivals = np.array([g.energies for g in found.values()])
+    margins = np.array([g.margin for g in found.values()])
     return float(((state.energies - rivals) / (state.margin + margins[:, None])).max(axis=0).min())
 
 
@@ -131,11 +135,9 @@ def _extrapolated(key: Key, found: dict[Key, Guess], particles: int, sense: int)
         return min(filter(None, near), key=lambda g: g.energies.mean(), default=None)
 
     last = max((k for k, own in found if own == spin), key=abs, default=0)
-    own, then, now = (
-        best_near(last, spin),
-        best_near(last, particles / 2),
-        best_near(turn, particles / 2),
-    )
+    own = best_near(last, spin)
+    then = best_near(last, particles / 2)
+    now = best_near(turn, particles / 2)
     if own is None or then is None or now is None or spin == particles / 2:
         return None
     return own._replace(energies=own.energies - then.energies + now.energies)

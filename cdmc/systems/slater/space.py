@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdmc.arrays import Array
+from cdmc.systems.parts.program import parity
 
 MOST_DETERMINANTS = 1000
 
@@ -61,7 +62,8 @@ def _fillings(count: int, p: int, q: int, level: int = 0) -> Iterator[Filling]:
         yield from [()] * (p == q == 0)
         return
     for here in range(max(0, count - q), count + 1):
-        rest, q_left = count - here, q - count + here
+        rest = count - here
+        q_left = q - count + here
         if (spare := p - _least_p(rest, q_left)) >= (least := here * (here - 1) // 2):
             for own in range(least, int(spare) + 1) if here and rest else [p * bool(here)]:
                 for row in _distinct(here, own):
@@ -73,7 +75,8 @@ def _determinants(state: State, q: int) -> Iterator[Determinant]:
     """Those with this Σq, for L ≥ 0. No branch of the search is a dead end."""
     p = state.momentum + q
     for q_up in range(q + 1):
-        least, spare = _least_p(state.ups, q_up), p - _least_p(state.downs, q - q_up)
+        least = _least_p(state.ups, q_up)
+        spare = p - _least_p(state.downs, q - q_up)
         if least <= spare:
             for p_up in range(int(least), int(spare) + 1) if state.downs else [p]:
                 for up in _fillings(state.ups, p_up, q_up):
@@ -104,11 +107,6 @@ def space_of(state: State, shells: int, most: int = MOST_DETERMINANTS) -> Space 
     )
 
 
-def parity(items: list[Orbital] | list[tuple[Orbital, int]]) -> int:
-    """The sign of the permutation that sorts them."""
-    return (-1) ** sum(a > b for a, b in itertools.combinations(items, 2))
-
-
 def spin_states(determinants: list[Determinant]) -> Array:
     """Orthonormal columns with S = S_z: the unpaired spins are coupled one after another."""
     by_occupation = defaultdict(list)
@@ -116,7 +114,8 @@ def spin_states(determinants: list[Determinant]) -> Array:
         by_occupation[tuple(sorted(up + down))].append(row)
     columns = []
     for rows in by_occupation.values():
-        patterns, signs = [], []
+        patterns = []
+        signs = []
         for up, down in (determinants[row] for row in rows):
             patterns.append([1 if orbital in up else -1 for orbital in sorted({*up} ^ {*down})])
             signs.append(parity([*((o, 0) for o in up), *((o, 1) for o in down)]))
@@ -133,9 +132,12 @@ def spin_states(determinants: list[Determinant]) -> Array:
 
 def _coupling(path: list[int], spins: list[int]) -> float:
     """A product of Clebsch–Gordan coefficients. All spins here are doubled."""
-    product, total, projection = 1.0, 0, 0
+    product = 1.0
+    total = 0
+    projection = 0
     for step, spin in zip(path, spins, strict=True):
-        total, projection = total + step, projection + spin
+        total = total + step
+        projection = projection + spin
         if abs(projection) > total:
             return 0.0
         if step > 0:
@@ -147,7 +149,8 @@ def _coupling(path: list[int], spins: list[int]) -> float:
 
 def mirror_states(determinants: list[Determinant], basis: Array, sign: int) -> Array:
     """For L = 0: the part of a basis that is real (1) or imaginary (−1), with p and q swapped."""
-    row_of, mirrored = {determinant: row for row, determinant in enumerate(determinants)}, 0 * basis
+    row_of = {determinant: row for row, determinant in enumerate(determinants)}
+    mirrored = 0 * basis
     for row, determinant in enumerate(determinants):
         up, down = ([(q, p) for p, q in filling] for filling in determinant)
         mirrored[row_of[tuple(sorted(up)), tuple(sorted(down))]] = (

@@ -14,11 +14,17 @@ from cdmc.facts import Facts, Search
 from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
 from cdmc.kernel.terms import Term, evaluate_all, link
 from cdmc.parameters import parameter
-from cdmc.systems import jastrow, plane, triples
-from cdmc.systems.base import Factor
+from cdmc.systems import plane
+from cdmc.systems.base import Fermions
+from cdmc.systems.parts import determinants
+from cdmc.systems.parts.factor import Factor, Fixed
+from cdmc.systems.parts.harmonics import Harmonics
+from cdmc.systems.parts.program import Program, compile_sum
+from cdmc.systems.parts.radial import NO_SERIES, TUNED_SERIES, Correlation
+from cdmc.systems.parts.sums import over_pairs, over_particles
+from cdmc.systems.parts.triples import three_body
 from cdmc.systems.plane import Planar, Plane
-from cdmc.systems.slater import closed, pairs, program, screening
-from cdmc.systems.slater.determinants import determinants
+from cdmc.systems.slater import orbitals, screening
 from cdmc.systems.slater.expansion import Expansion, affordable_shells, expansion_of
 from cdmc.systems.slater.space import MOST_DETERMINANTS, State
 
@@ -26,10 +32,11 @@ AFFORDABLE = -1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Slater(Planar):
+class Slater(Planar, Fermions):
     """Ψ_T* = Σ_k c_k·D↑_k·D↓_k·exp(J), with S_z = S. A sweep can search for L and S."""
 
     name: ClassVar[str] = "slater"
+    core_name: ClassVar[str] = "the determinants"
     title: ClassVar[str] = "Electrons with spin in a quantum dot"
     always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "momentum", "spin")
     example: ClassVar[Mapping[str, Any]] = {"particles": 3, "omega0": 0.25, "field": [0.0, 0.5]}
@@ -103,7 +110,8 @@ class Slater(Planar):
                 "With omega0 = 0 the energy falls without end as L grows. Give momentum and spin."
             )
         strength = values["coulomb"] / math.sqrt(rate / 2)
-        particles, field = values["particles"], values["field"] / rate
+        particles = values["particles"]
+        field = values["field"] / rate
         found = screening.candidates(particles, strength, field, zeeman * abs(field), **given)
         anyway = given.get("momentum", [0])[0], given.get("spin", [particles / 2])[0]
         return found or {anyway: Search(0, 0, 0, True)}
@@ -122,7 +130,7 @@ class Slater(Planar):
 
     @property
     def seconds_per_step(self) -> float:
-        cost = self._program.cost / (4 if self._closed_shells else 1)
+        cost = self._expansion.program.cost / (4 if self._closed_shells else 1)
         return 1e-9 * (10 * self.particles + 0.8 * self.particles**2 + 0.14 * cost)
 
     @property
@@ -154,48 +162,52 @@ class Slater(Planar):
             )
         return replace(self, feels_field=True)
 
+    def formula(self, z: Array) -> Array:
+        mirrored = z.conj() if self.momentum < 0 else z
+        h = orbitals.fock_darwin(self._expansion.orbitals, mirrored * math.sqrt(self.rate / 2))
+        return determinants.plain_sum(h, self._expansion.columns, self._weights)
+
+    def guide_potential(self, z: Array) -> Array:
+        squares = np.sum(abs(z) ** 2, axis=-1)
+        return self.potential(z) + self._left_out_field * (self.field / 4 * squares - self.momentum)
+
+    def has_own_cusp(self, power: float, like: bool) -> bool:
+        return power < like + 0.5
+
     def core_terms(self) -> list[Term]:
-        return [self._determinants(program.TRIAL)]
+        return [self._determinants(determinants.TRIAL)]
 
     def phase_terms(self) -> list[Term]:
-        return [self._determinants(program.PHASE_ONLY)]
+        return [self._determinants(determinants.PHASE_ONLY)]
 
     def core_guide_terms(self) -> list[Term]:
-        shift = 0.0 if self.feels_field else -self.field * self.momentum
-        well = self.omega0 if self.feels_field else self.rate / 2
-        return [
-            (plane.clear, ()),
-            (pairs.gaussian, (self.rate / 2, shift)),
-            (plane.kinetic_and_well, (0, well)),
-        ]
-
-    def trial_terms(self) -> list[Term]:
-        return self.core_terms() + self.untuned_terms(guide=False)
-
-    def guide_terms(self) -> list[Term]:
-        return self.core_guide_terms() + self.untuned_terms(guide=True)
+        field = self._left_out_field
+        well = plane.Squares(self.omega0**2 + field**2 / 4, -field * self.momentum)
+        gaussian = Harmonics((-self.rate / 4, 0, 0), Correlation(1, 0, NO_SERIES))
+        return [(plane.clear, ()), (plane.squares, well), over_particles(Plane(0), gaussian).term()]
 
     def factors(self, guide: bool = False) -> list[Factor]:
-        own = jastrow.one_particle(
-            jastrow.Symmetry.CIRCLE, self.reach / 3, self._gauge * (not guide)
-        )
+        own = plane.smooth_factors(self, self.symmetry, guide)[0]
         droplet = self.particles > 2 and 2 * abs(self.momentum) >= sum(self._pair_counts)
-        three_body = triples.three_body(self.rate, self._gauge * (not guide))
-        return [self.pair_factor(guide), own, *[three_body] * droplet]
+        triples = three_body(Plane(self._gauge * (not guide)), math.sqrt(self.rate))
+        return [self.pair_factor(guide), own, *[triples] * droplet]
 
     def pair_factor(self, guide: bool) -> Factor:
-        # The guide has as many quanta as the state. They keep like spins apart first.
-        quanta, (like, unlike) = self._expansion.space.fewest, self._pair_counts
-        spare = max(quanta - like, 0) / (like + unlike)
-        powers = (min(quanta / max(like, 1), 1) + spare, spare) if guide else (0.0, 0.0)
         length = (2 + math.sqrt(self._strength)) / math.sqrt(self.rate)
-        field = self._gauge * (not guide)
-        return pairs.jastrow(
-            self.ups, self.particles - self.ups, field, self.coulomb, length, powers, 1 / self.rate
-        )
-
-    def observables(self) -> dict[str, list[Term]]:
-        return super().observables() | {"interaction_energy": [(plane.coulomb, (self.coulomb,))]}
+        functions: list[Any] = [
+            Correlation(
+                length, Fixed(self.repulsion.cusp(power)), TUNED_SERIES if pairs else NO_SERIES
+            )
+            for power, pairs in zip((1, 0), self._pair_counts, strict=True)
+        ]
+        if guide:  # it has as many quanta as the state, and they keep like spins apart first
+            quanta = self._expansion.space.fewest
+            like, unlike = self._pair_counts
+            spare = max(quanta - like, 0) / (like + unlike)
+            powers = min(quanta / max(like, 1), 1) + spare, spare
+            functions = [u.for_a_guide(powers[k], 1 / self.rate) for k, u in enumerate(functions)]
+        surface = Plane(self._gauge * (not guide))
+        return over_pairs(surface, *functions, ups=self.ups, repulsion=self.repulsion)
 
     @property
     def own_parameters(self) -> Array:
@@ -206,11 +218,12 @@ class Slater(Planar):
         return replace(self, coefficients=tuple(vector.tolist()))
 
     def own_shares(self, packs: Array) -> tuple[Array, Array]:
-        excess, basis = self._expansion.space.excess, self._expansion.bases[self._start[0]]
+        excess = self._expansion.space.excess
+        basis = self._expansion.bases[self._start[0]]
         rows = FIRST_PARTICLE + PER_PARTICLE * self.particles
         wide = np.zeros((len(packs), rows + 2 * len(excess), packs.shape[2]))
         wide[:, :rows] = packs
-        evaluate_all(link([self._determinants(program.EACH_TERM)]), wide, self.particles)
+        evaluate_all(link([self._determinants(determinants.SHARES)]), wide, self.particles)
         real, imag = (
             np.tensordot(basis, wide[:, rows + k :: 2], (0, 1)).reshape(basis.shape[1], -1)
             for k in (0, 1)
@@ -233,15 +246,16 @@ class Slater(Planar):
         assert expansion is not None
         return expansion
 
-    @property
-    def _program(self) -> program.Program:
-        return self._expansion.compiled(self.momentum < 0)
+    @cached_property
+    def _closed_program(self) -> Program:
+        up, down = ((*range(k * (k + 1) // 2),) for k in self._closed_shells)
+        return compile_sum([(up, down)], len(up), solved=True)
 
     @property
     def _closed_shells(self) -> list[int]:
         """For each spin, if the state is one determinant of full shells."""
         first, *others = self._expansion.space.determinants
-        found = [shells for filling in first if (shells := closed.shells_in(filling)) is not None]
+        found = [shells for filling in first if (shells := orbitals.shells_in(filling)) is not None]
         return found if len(found) == 2 and not others else []
 
     @property
@@ -259,6 +273,10 @@ class Slater(Planar):
     @property
     def _gauge(self) -> float:
         return float(self.field * self.feels_field)
+
+    @property
+    def _left_out_field(self) -> float:
+        return self.field - self._gauge
 
     @property
     def _free_energy(self) -> float:
@@ -285,21 +303,27 @@ class Slater(Planar):
             self.rate * share * (0.0015 * like + 0.009 * unlike) * min(1, 6 / self.particles) ** 1.5
         )
 
-    def _determinants(self, mode: int) -> Term:
-        if self._closed_shells and mode != program.EACH_TERM:
-            return closed.closed_shells, (
-                mode,
-                self.rate / 2,
-                self._free_energy,
-                *self._closed_shells,
-            )
+    @cached_property
+    def _weights(self) -> Array:
+        """Of each determinant. It is a sum in a fixed order, unlike a product of matrices."""
         part, start = self._start
-        space, basis = self._expansion.space, self._expansion.bases[part]
+        terms = self._expansion.bases[part] * np.array(self.coefficients or start)
+        return np.cumsum(terms, axis=1)[:, -1]
+
+    def _determinants(self, mode: int) -> Term:
+        scale = math.sqrt(self.rate / 2)
+        if self._closed_shells and mode != determinants.SHARES:
+            monomials = orbitals.Monomials(scale, self._free_energy, self._closed_shells[0])
+            return determinants.term(mode, monomials, self._closed_program, np.ones(1))
+        fewest = self._expansion.space.fewest
         # Where all terms have the same quanta, the energy is a constant to the last bit.
-        per_quantum = self.rate if self._shells and self.coulomb else 0.0
-        base = self._free_energy - per_quantum * space.fewest
-        fade = 2 * (space.fewest + self._shells) / self.particles + 10
-        # A sum in a fixed order, which a product of matrices does not promise.
-        coefficients = np.cumsum(basis * np.array(self.coefficients or start), axis=1)[:, -1]
-        head = mode, part, math.sqrt(self.rate / 2), per_quantum, base, fade
-        return determinants, self._program.with_values(head, coefficients)
+        per_quantum = self.rate if self._weights[self._expansion.space.excess > 0].any() else 0.0
+        oscillator = orbitals.Oscillator(
+            scale=scale,
+            part=self._start[0],
+            base=self._free_energy - per_quantum * (fewest - self.momentum),
+            per_q=2 * per_quantum,
+            fade=2 * (fewest + self._shells) / self.particles + 10,
+            ladder=self._expansion.ladders[self.momentum < 0],
+        )
+        return determinants.term(mode, oscillator, self._expansion.program, self._weights)

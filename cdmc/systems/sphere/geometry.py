@@ -3,20 +3,28 @@
 A tangent vector is a complex number, in the orthonormal frame along Re z and Im z.
 """
 
-from typing import NamedTuple
+from collections import namedtuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from cdmc.arrays import Array
 from cdmc.kernel.geometry import Pair
-from cdmc.vector.jit import inlined
-from cdmc.vector.lanes import Lanes, fma, sqrt
+from cdmc.vector.algebra import Complex, Vector, dot, square
+from cdmc.vector.lanes import Lanes, sqrt
 from cdmc.vector.maths import arctan2
+from cdmc.vector.tracing import fma, formula
 
 
-@inlined
-def _overlap(one: Pair, other: Pair) -> Pair:
+class Space(Vector, namedtuple("Space", "x y z")):
+    """Its origin is the far pole."""
+
+
+@formula
+def overlap(one: Pair, other: Pair) -> Complex:
     """1 + conj(one)·other."""
-    return fma(one[0], other[0], fma(one[1], other[1], 1.0)), fma(
-        one[0], other[1], -one[1] * other[0]
-    )
+    real = fma(one[0], other[0], fma(one[1], other[1], 1.0))
+    return Complex(real, fma(one[0], other[1], -one[1] * other[0]))
 
 
 class Globe(NamedTuple):
@@ -25,22 +33,22 @@ class Globe(NamedTuple):
 
     def moved(self, place: Pair, drift: Pair, chi: Pair) -> Pair:
         """z′ = (z + w)/(1 − z̄w) is a rotation, and the way back is as long: no Jacobian."""
-        wx, wy = (drift[0] + chi[0]) * (0.5 / self.size), (drift[1] + chi[1]) * (0.5 / self.size)
-        x, y, (real, imag) = place[0] + wx, place[1] + wy, _overlap(place, (-wx, -wy))
-        scale = 1.0 / fma(real, real, imag * imag)
-        return fma(x, real, y * imag) * scale, fma(y, real, -x * imag) * scale
+        w = (Complex(*drift) + Complex(*chi)) * (0.5 / self.size)
+        top = Complex(*place) + w
+        bottom = overlap(place, -w)
+        scale = 1.0 / square(bottom)
+        return dot(top, bottom) * scale, fma(top.imag, bottom.real, -top.real * bottom.imag) * scale
 
     def carried(self, vector: Pair, start: Pair, end: Pair) -> Pair:
-        real, imag = _overlap(start, end)  # the frame turns by twice its angle
-        scale = 2.0 * imag / fma(real, real, imag * imag)
-        cosine, sine = fma(-imag, scale, 1.0), real * scale
-        return fma(vector[0], cosine, -vector[1] * sine), fma(vector[0], sine, vector[1] * cosine)
+        half = overlap(start, end)  # the frame turns by twice its angle
+        scale = 2.0 * half.imag / square(half)
+        return Complex(*vector) * Complex(fma(-half.imag, scale, 1.0), half.real * scale)
 
     def vector_potential(self, place: Pair) -> Pair:
         return 0.0, 0.0  # it diverges at the far pole, so the rows K hold Im ∇L − A
 
     def flux(self, start: Pair, end: Pair) -> Lanes:
-        real, imag = _overlap(start, end)
+        real, imag = overlap(start, end)
         return self.flux_quanta * arctan2(imag, real)
 
     def radius(self, place: Pair) -> Lanes:
@@ -48,8 +56,32 @@ class Globe(NamedTuple):
         return self.distance(place, (0.0 * place[0], 0.0 * place[1]))
 
     def distance(self, one: Pair, other: Pair) -> Lanes:
-        x, y, (real, imag) = one[0] - other[0], one[1] - other[1], _overlap(one, other)
-        return 2 * self.size * arctan2(sqrt(fma(x, x, y * y)), sqrt(fma(real, real, imag * imag)))
+        apart = Complex(*one) - Complex(*other)
+        return 2 * self.size * arctan2(sqrt(square(apart)), sqrt(square(overlap(one, other))))
 
     def at_edge(self, place: Pair) -> Lanes:
         return place[0] < place[0]
+
+    @property
+    def curvature(self) -> Any:
+        return 1 / (self.size * self.size)
+
+    def embedded(self, place: Pair) -> Space:
+        height = 2 * self.size / overlap(place, place).real
+        return Space(height * place[0], height * place[1], height)
+
+    def tangent(self, place: Pair, point: Space, vector: Space) -> Complex:
+        return Complex(vector.x, vector.y) - Complex(*place) * (
+            dot(point, vector) * (1 / self.size)
+        )
+
+    def current(self, place: Pair, k: Pair) -> Pair:
+        return k
+
+    def in_space(self, z: Array) -> Array:
+        return self.size * np.array([2 * z.real, 2 * z.imag, 1 - abs(z) ** 2]) / (1 + abs(z) ** 2)
+
+    def stepped(self, z: Array, step: Array) -> tuple[Array, Array]:
+        w = np.tan(abs(step) / (2 * self.size)) * np.exp(1j * np.angle(step))
+        end = (z + w) / (1 - z.conj() * w)
+        return end, self.flux_quanta * np.angle(1 + z.conj() * end)

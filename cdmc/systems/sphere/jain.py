@@ -1,252 +1,249 @@
-"""The determinant of a Jain state, projected as by Jain and Kamilla (1997).
+"""The orbitals of composite fermions, projected as by Jain and Kamilla (1997).
 
-Ψ₀* is Laughlin's product with the power 2p, times det M. Each electron has a spinor
-x = (v, u) = (z, 1)/√n, and δ = (u, −v̄) moves it along the sphere. The orbital k of level l is
-f = v^k·u^(a−k) with a = 2Q* + 2l, and with d = p(N − 1)
+Ψ₀* is Laughlin's product with the power 2p, times a determinant of these orbitals. An electron's
+spinor is (u, v) = (1, z)/√(1 + |z|²). Let e_k be the elementary symmetric polynomials of the
+d = p(N − 1) numbers x_j = (1 + z̄·z_j)/(z_j − z), in which each other electron j counts p times.
+With A = u + vt and B = −v̄ + ut, the orbital m of the level l is the coefficient of t^m in
 
-    M_i,lk = Σ_s (−1)^s C(d − s, l − s) · E_s(i) · (δ·∂)^(l−s) (x·∂)^s f
+    Σ_k c_k·e_k·Y_(l−k)/√C(M, m),   with M = 2Q* + 2l,
+    Y_b = A^(M−b)·B^b   and   c_k = l!/(l − k)!·(d − k)!/d!
 
-E_s(i) is the coefficient of w^s in Π_{j≠i} (1 + t_ij·w)^p, and t_ij = (1 + z̄_i·z_j)/(z_i − z_j).
-All of these are the same after a rotation, so nothing cancels near either pole.
-
-The derivatives of f are multiples of monomials v^j·u^(2Q*+l−j). So with K_lsq the coefficient of
-∂_v^q·∂_u^(l−q) in the operator above, a row is Σ_q β_lq·(a weight)·(a monomial).
+A rotation changes none of this, so nothing cancels near either pole. The derivative ∂ along the
+sphere turns A into B, and an electron's own x into x². It changes the x that another electron i
+has for it by −(1 + |z|²)(1 + |z_i|²)/(z − z_i)². In the lowest Landau level, ∂ gives the gradient.
 """
 
-import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from cdmc.kernel.layout import LOG, PHASE, VX, VY, place_of, rows_of
+import numpy as np
+from scipy import special
+
+from cdmc.arrays import Array
+from cdmc.kernel.layout import LOG, drift_of, place_of, set_gradient
 from cdmc.kernel.terms import Parameters
-from cdmc.systems.sphere.laughlin import set_gradient
+from cdmc.systems.sphere.geometry import overlap
+from cdmc.vector.algebra import Complex, conjugate, constant, multiply_add, reciprocal, square
 from cdmc.vector.jit import inlined, internal
 from cdmc.vector.lanes import Lanes, Pack, narrow, sqrt
-from cdmc.vector.linalg import invert
-from cdmc.vector.maths import arctan2, log_positive
-from cdmc.vector.strips import (
-    STRIPS,
-    Complex,
-    Table,
-    complex_table,
-    conjugate,
-    constant,
-    from_row,
-    multiply_add,
-    real_table,
-    reciprocal,
-    square,
-    strip_at,
-)
-
-LEVELS = 4  # at most
-# From BINOMIALS on: (−1)^s C(d − s, l − s) for each l and s, and the same for d − 1.
-# From ORBITALS on, for each orbital: l, k, and its weight for each q.
-PHASE_ONLY, RADIUS, VORTICES, FLUX_LEFT, TOP, BINOMIALS = range(6)
-ORBITALS, PER_ORBITAL = BINOMIALS + 2 * LEVELS**2, 2 + LEVELS
+from cdmc.vector.maths import log_positive
+from cdmc.vector.strips import Table, complex_table, from_row, real_table
 
 
-def parameters(
-    radius: float, p: int, flux_left: int, orbitals: Sequence[tuple[int, int]]
-) -> list[float]:
-    """Those after PHASE_ONLY. `flux_left` is 2Q*, and the orbitals are (l, k), by level."""
-    d = p * (len(orbitals) - 1)
-    values = [radius, p, flux_left, orbitals[-1][0]]
-    for degree in (d, d - 1):
-        values += [
-            (-1) ** s * math.comb(degree - s, level - s) if s <= level <= degree else 0
-            for level in range(LEVELS)
-            for s in range(LEVELS)
-        ]
-    for level, k in orbitals:
-        a = flux_left + 2 * level
-        size = math.sqrt(math.comb(a, k) / (d * a or 1) ** level) / math.sqrt(d) ** level  # about 1
-        weights = (math.perm(k, q) * math.perm(a - k, level - q) for q in range(level + 1))
-        values += [level, k, *(size * weight for weight in weights), *[0] * (LEVELS - 1 - level)]
-    return values
+class CompositeFermions(NamedTuple):
+    radius: float
+    vortices: int  # p
+    flux_left: int  # 2Q*
+    levels: int
+    notes: int  # an electron keeps e_0 to e_levels, and its row's scale
+    weights: Array  # c_k, at l·levels + k
+    columns_from: Array  # for each level, and for one more
+    m: Array  # for each column, like the next
+    norm: Array
+
+    @property
+    def is_real(self) -> bool:
+        return False
+
+    @classmethod
+    def of(
+        cls,
+        radius: float,
+        p: int,
+        flux_left: int,
+        particles: int,
+        orbitals: Sequence[tuple[int, int]],
+    ) -> "CompositeFermions":
+        """The orbitals are (l, m), by level."""
+        d = p * (particles - 1)
+        level_of, m = np.transpose(orbitals)
+        levels = level_of[-1] + 1
+        weights = special.perm(*np.indices((levels, levels))) / special.perm(d, range(levels))
+        degree = flux_left + 2 * level_of
+        # With this constant for each level, all columns are of like size.
+        size = special.perm(d, level_of) * special.comb(degree, level_of)
+        size /= (d * np.sqrt(degree)) ** level_of
+        norm = size / np.sqrt(special.comb(degree, m))
+        columns_from = np.searchsorted(level_of, range(levels + 1))
+        return cls(radius, p, flux_left, levels, levels + 2, weights.ravel(), columns_from, m, norm)
+
+    def formula(self, z: Array) -> Array:
+        """The matrix, with the electrons along its second-last axis."""
+        u = 1 / np.sqrt(1 + abs(z) ** 2)[..., None]
+        v = z[..., None] * u
+        e = np.eye(self.levels)[0] + 0 * v
+        for shift in list(range(1, z.shape[-1])) * self.vortices:
+            other = np.roll(z, shift, axis=-1)
+            e[..., 1:] += ((1 + z.conj() * other) / (other - z))[..., None] * e[..., :-1]
+        levels = []
+        for level, m in enumerate(np.split(self.m, self.columns_from[1:-1])):
+            total = 0
+            for k, j in np.argwhere(np.indices((level + 1, level + 1)).sum(axis=0) <= level):
+                from_a = _coefficient(u, v, self.flux_left + level + k, m - j)
+                from_b = _coefficient(-v.conj(), u, level - k, j)
+                total += self.weights[level * self.levels + k] * e[..., [k]] * from_a * from_b
+            levels.append(total)
+        return np.concatenate(levels, axis=-1) * self.norm
+
+    def fill(self, strip: Pack, particles: int, h: Table, notes: Table) -> Lanes:
+        """Each row is scaled to size 1."""
+        _symmetric_sums(self, strip, particles, notes)
+        width = self.columns_from[self.levels]
+        log = narrow(0.0)
+        for i in range(particles):
+            row = from_row(h, i * width)
+            e = from_row(notes, i * self.notes)
+            scale = 1.0 / sqrt(_fill_row(self, Complex(*place_of(strip, i)), e, row))
+            for column in range(width):
+                row[column] *= scale
+            e[self.levels + 1] = Complex(scale, scale)
+            log -= log_positive(scale)
+        return log
+
+    def finish(self, strip: Pack, particles: int, found: Any, notes: Table) -> None:
+        log, value, _, slopes = found
+        strip[LOG] += log + 0.5 * log_positive(square(value))
+        _add_gradients(self, strip, particles, slopes, notes)
+
+
+def _coefficient(constant_part: Array, linear_part: Array, power: int, k: Any) -> Array:
+    """Of t^k in (constant_part + linear_part·t)^power."""
+    inside = np.clip(k, 0, power)
+    return special.comb(power, k) * constant_part ** (power - inside) * linear_part**inside
 
 
 @inlined
-def _t(one: Complex, other: Complex, over_difference: Complex) -> Complex:
-    return multiply_add(conjugate(one), other, constant(one, 1.0)) * over_difference
+def _x(own: Complex, other: Complex, over_difference: Complex) -> Complex:
+    return overlap(own, other) * over_difference
 
 
 @internal
-def _symmetric_sums(z: Table, particles: int, p: Parameters, e: Table) -> None:
-    """E_s for s up to TOP + 1, in LEVELS + 1 rows for each electron."""
-    for row in range(particles * (LEVELS + 1)):
-        e[row] = constant(z[0], 0.0 if row % (LEVELS + 1) else 1.0)
+def _symmetric_sums(p: Parameters, strip: Pack, particles: int, notes: Table) -> None:
     for i in range(particles):
-        own = from_row(e, i * (LEVELS + 1))
+        z = Complex(*place_of(strip, i))
+        own = from_row(notes, i * p.notes)
+        for k in range(p.levels + 1):
+            own[k] = constant(z, 0.0 if k else 1.0)
         for j in range(i):
-            over, theirs = reciprocal(z[i] - z[j]), from_row(e, j * (LEVELS + 1))
-            t_ij, t_ji = _t(z[i], z[j], over), _t(z[j], z[i], over * -1.0)
-            for _ in range(int(p[VORTICES])):
-                for s in range(int(p[TOP]) + 1, 1, -1):
-                    own[s] = multiply_add(t_ij, own[s - 1], own[s])
-                    theirs[s] = multiply_add(t_ji, theirs[s - 1], theirs[s])
-                own[1], theirs[1] = own[1] + t_ij, theirs[1] + t_ji
+            other = Complex(*place_of(strip, j))
+            theirs = from_row(notes, j * p.notes)
+            over = reciprocal(other - z)
+            x_own = _x(z, other, over)
+            x_theirs = _x(other, z, -over)
+            for _ in range(p.vortices):
+                for k in range(p.levels, 1, -1):
+                    own[k] = multiply_add(x_own, own[k - 1], own[k])
+                    theirs[k] = multiply_add(x_theirs, theirs[k - 1], theirs[k])
+                own[1] += x_own
+                theirs[1] += x_theirs
 
 
 @internal
-def _spinor_tables(z: Complex, p: Parameters, v_to: Table, u_to: Table, k_table: Table) -> None:
-    """The powers of v and of u, and K_lsq in row (l·LEVELS + s)·LEVELS + q."""
+def _harmonics(z: Complex, degree: int, last: int, y: Table) -> None:
+    """Y_0 to Y_last, each with its degree + 1 coefficients."""
     u = 1.0 / sqrt(1.0 + square(z))
-    v, top = z * u, int(p[TOP])
-    v_to[0], u_to[0], k_table[0] = constant(z, 1.0), 1.0, constant(z, 1.0)
-    for j in range(int(p[FLUX_LEFT]) + top):
-        v_to[j + 1], u_to[j + 1] = v_to[j] * v, u_to[j] * u
-    real_u = Complex(u, narrow(0.0))
-    for level in range(1, top + 1):
-        for s in range(level + 1):  # one more factor x·∂ for the last s, and δ·∂ for the others
-            with_v, with_u = (v, real_u) if s == level else (real_u, conjugate(v) * -1.0)
-            before = from_row(k_table, ((level - 1) * LEVELS + min(s, level - 1)) * LEVELS)
-            after = from_row(k_table, (level * LEVELS + s) * LEVELS)
-            after[0] = constant(z, 0.0)
-            for q in range(level):
-                after[q], after[q + 1] = (
-                    multiply_add(with_u, before[q], after[q]),
-                    with_v * before[q],
-                )
+    v = z * u
+    power = degree - last
+    y[0] = constant(z, 1.0)
+    for m in range(power):  # A^power
+        y[m + 1] = y[m] * (v * ((power - m) / (m + 1)))
+    u_power = u
+    for m in range(power - 1, -1, -1):
+        y[m] *= u_power
+        u_power *= u
+    for b in range(1, last + 1):
+        size = power + b
+        before = from_row(y, (b - 1) * (degree + 1))
+        after = from_row(y, b * (degree + 1))
+        after[0] = constant(z, 0.0)
+        for m in range(size):  # times B
+            after[m] = multiply_add(-conjugate(v), before[m], after[m])
+            after[m + 1] = before[m] * u
+        for earlier in range(b):  # times A
+            own = from_row(y, earlier * (degree + 1))
+            own[size] = constant(z, 0.0)
+            for m in range(size - 1, -1, -1):
+                own[m + 1] = multiply_add(v, own[m], own[m + 1])
+                own[m] *= u
 
 
 @internal
-def _betas(k_table: Table, e: Table, p: Parameters, beta: Table) -> None:
-    """β_lq in row l·LEVELS + q."""
-    for level in range(int(p[TOP]) + 1):
-        for q in range(level + 1):
-            total = constant(e[0], 0.0)
-            for s in range(level + 1):
-                at = level * LEVELS + s
-                total = multiply_add(p[BINOMIALS + at] * e[s], k_table[at * LEVELS + q], total)
-            beta[level * LEVELS + q] = total
+def _fill_row(p: Parameters, z: Complex, e: Table, row: Table) -> Lanes:
+    """Returns its size, squared."""
+    y = complex_table(p.levels * (p.flux_left + 2 * p.levels))
+    size = narrow(0.0)
+    for level in range(p.levels):
+        degree = p.flux_left + 2 * level
+        _harmonics(z, degree, level, y)
+        for column in range(p.columns_from[level], p.columns_from[level + 1]):
+            total = y[level * (degree + 1) + p.m[column]]
+            for k in range(1, level + 1):
+                factor = p.weights[level * p.levels + k] * e[k]
+                total = multiply_add(factor, y[(level - k) * (degree + 1) + p.m[column]], total)
+            row[column] = total * p.norm[column]
+            size += square(row[column])
+    return size
 
 
 @internal
-def _fill_row(row: Table, size: int, v_to: Table, u_to: Table, beta: Table, p: Parameters) -> Lanes:
-    """One electron's row of M, scaled to size 1. Returns the scale."""
-    norm = narrow(0.0)
-    for column in range(size):
-        at = ORBITALS + PER_ORBITAL * column
-        level, k, total = int(p[at]), int(p[at + 1]), constant(beta[0], 0.0)
-        degree = int(p[FLUX_LEFT]) + level
-        for q in range(max(0, k - degree), min(level, k) + 1):
-            monomial = v_to[k - q] * (p[at + 2 + q] * u_to[degree - k + q])
-            total = multiply_add(beta[level * LEVELS + q], monomial, total)
-        row[column], norm = total, norm + square(total)
-    scale = 1.0 / sqrt(norm)
-    for column in range(size):
-        row[column] *= scale
-    return scale
-
-
-@internal
-def _contract(
-    inverse: Table, size: int, v_to: Table, u_to: Table, p: Parameters, plain: Table, moved: Table
-) -> None:
-    """A column of M⁻¹ times the weighted monomials, and times their derivatives along δ."""
-    for row in range(LEVELS * (int(p[TOP]) + 1)):
-        plain[row] = moved[row] = constant(v_to[0], 0.0)
-    for column in range(size):
-        at = ORBITALS + PER_ORBITAL * column
-        level, k, entry = int(p[at]), int(p[at + 1]), inverse[column * size]
-        degree = int(p[FLUX_LEFT]) + level
-        for q in range(max(0, k - degree), min(level, k) + 1):
-            j, into, weighted = k - q, level * LEVELS + q, entry * p[at + 2 + q]
-            plain[into] = multiply_add(weighted, v_to[j] * u_to[degree - j], plain[into])
-            slope = v_to[j - 1] * (j * u_to[degree - j + 1]) if j else constant(entry, 0.0)
-            if j < degree:
-                slope -= conjugate(v_to[1]) * v_to[j] * ((degree - j) * u_to[degree - j - 1])
-            moved[into] = multiply_add(weighted, slope, moved[into])
-
-
-@internal
-def _own_slope(
-    plain: Table, moved: Table, k_table: Table, beta: Table, e: Table, p: Parameters, pulls: Table
-) -> Complex:
-    """What an electron's row gives to its own gradient. `pulls` is what it gives to the others.
-
-    As ∂E_s/∂t = p·Σ_r (−t)^r·E_(s−1−r), that is a polynomial in −t with these coefficients.
-    """
-    slope, top = constant(e[0], 0.0), int(p[TOP])
-    for r in range(top):
-        pulls[r] = slope
-    for level in range(top + 1):
-        for s in range(level + 1):
-            at, operated = level * LEVELS + s, constant(slope, 0.0)
-            for q in range(level + 1):
-                operated = multiply_add(
-                    k_table[at * LEVELS + q], plain[level * LEVELS + q], operated
-                )
-            slope = multiply_add(moved[at], beta[at], slope)
-            slope = multiply_add(
-                (s + 1) * p[BINOMIALS + LEVELS**2 + at] * e[s + 1], operated, slope
-            )
-            for r in range(s):
-                pulls[r] = multiply_add(
-                    p[VORTICES] * p[BINOMIALS + at] * e[s - 1 - r], operated, pulls[r]
-                )
+def _own_slope(p: Parameters, z: Complex, e: Table, slopes: Table, by_e: Table) -> Complex:
+    """∂lnΦ through an electron's own row. `by_e` gets the derivatives of ln Φ by its e_k."""
+    y = complex_table((p.levels + 1) * (p.flux_left + 2 * p.levels))
+    slope = constant(z, 0.0)
+    for level in range(p.levels):
+        degree = p.flux_left + 2 * level
+        by_e[level] = constant(z, 0.0)
+        _harmonics(z, degree, min(level + 1, degree), y)
+        for b in range(min(level + 1, degree) + 1):
+            with_y = constant(z, 0.0)  # Φ with Y_b in the place of the level's orbitals, over Φ
+            for column in range(p.columns_from[level], p.columns_from[level + 1]):
+                entry = y[b * (degree + 1) + p.m[column]]
+                with_y = multiply_add(slopes[column] * p.norm[column], entry, with_y)
+            with_y *= e[p.levels + 1].real
+            k = level - b
+            if k >= 0:
+                by_e[k] += p.weights[level * p.levels + k] * with_y
+            if b > 0:  # ∂Y_(b−1) = (M − b + 1)·Y_b
+                weight = (degree - b + 1) * p.weights[level * p.levels + k + 1]
+                slope = multiply_add(weight * e[k + 1], with_y, slope)
+    for k in range(1, p.levels):
+        slope = multiply_add(by_e[k], e[1] * e[k] - (k + 1.0) * e[k + 1], slope)
     return slope
 
 
 @inlined
-def _pull(pulls: Table, top: int, t: Complex) -> Complex:
-    total = pulls[top - 1]
-    for r in range(top - 2, -1, -1):
-        total = pulls[r] - t * total
+def _by_x(p: Parameters, pulls: Table, x: Complex) -> Complex:
+    """The derivative of ln Φ by one x of an electron, since ∂e_k/∂x = Σ_r (−x)^r·e_(k−1−r)."""
+    total = pulls[p.levels - 2]
+    for r in range(p.levels - 3, -1, -1):
+        total = pulls[r] - x * total
     return total
 
 
-def determinant(pack: Pack, particles: int, p: Parameters) -> None:
-    """Multiply what the rows hold by det M; or with PHASE_ONLY, add its phase."""
-    n, top, powers = particles, int(p[TOP]), int(p[FLUX_LEFT] + p[TOP]) + 1
-    z, e, matrix = complex_table(n), complex_table(n * (LEVELS + 1)), complex_table(n * n)
-    v_to, u_to, k_table = complex_table(powers), real_table(powers), complex_table(LEVELS**3)
-    beta, plain, moved = (
-        complex_table(LEVELS**2),
-        complex_table(LEVELS**2),
-        complex_table(LEVELS**2),
-    )
-    scales, pivots, slopes, pulls = (
-        real_table(n),
-        real_table(n),
-        complex_table(n),
-        complex_table(n * LEVELS),
-    )
-    for index in range(STRIPS):
-        strip, log = strip_at(pack, index), narrow(0.0)
-        for i in range(n):
-            z[i] = Complex(*place_of(strip, i))
-        _symmetric_sums(z, n, p, e)
-        for i in range(n):
-            _spinor_tables(z[i], p, v_to, u_to, k_table)
-            _betas(k_table, from_row(e, i * (LEVELS + 1)), p, beta)
-            scales[i] = _fill_row(from_row(matrix, i * n), n, v_to, u_to, beta, p)
-            log -= log_positive(scales[i])
-        value = invert(matrix, n, pivots)
-        if p[PHASE_ONLY]:
-            strip[PHASE] += arctan2(value.imag, value.real)
-            continue
-        strip[LOG] += log + 0.5 * log_positive(square(value))
-
-        for i in range(n):
-            own, pull = from_row(e, i * (LEVELS + 1)), from_row(pulls, i * LEVELS)
-            _spinor_tables(z[i], p, v_to, u_to, k_table)
-            _betas(k_table, own, p, beta)
-            _contract(from_row(matrix, i), n, v_to, u_to, p, plain, moved)
-            # Laughlin's product has E_1 already.
-            slope = _own_slope(plain, moved, k_table, beta, own, p, pull) * scales[i] - own[1]
-            for r in range(top):
-                pull[r] *= scales[i]
-            for j in range(i if top else 0):  # moving either changes the other's t by n_i·n_j/z_ij²
-                over = reciprocal(z[i] - z[j])
-                change = over * over * ((1.0 + square(z[i])) * (1.0 + square(z[j])))
-                slope = multiply_add(
-                    change,
-                    _pull(from_row(pulls, j * LEVELS), top, _t(z[j], z[i], over * -1.0)),
-                    slope,
-                )
-                slopes[j] = multiply_add(change, _pull(pull, top, _t(z[i], z[j], over)), slopes[j])
-            slopes[i] = slope
-        for i in range(n):
-            before = Complex(strip[rows_of(i) + VX], strip[rows_of(i) + VY])
-            set_gradient(strip, i, multiply_add(0.5 / p[RADIUS], conjugate(slopes[i]), before))
+@internal
+def _add_gradients(p: Parameters, strip: Pack, particles: int, slopes: Table, notes: Table) -> None:
+    by_e = complex_table(p.levels)
+    pulls = complex_table(particles * p.levels)  # the coefficients of `_by_x`, for each electron
+    totals = complex_table(particles)
+    stretches = real_table(particles)
+    for i in range(particles):
+        z = Complex(*place_of(strip, i))
+        e = from_row(notes, i * p.notes)
+        total = _own_slope(p, z, e, from_row(slopes, i * p.columns_from[p.levels]), by_e)
+        own = from_row(pulls, i * p.levels)
+        for r in range(p.levels - 1):
+            own[r] = by_e[r + 1]
+            for k in range(r + 2, p.levels):
+                own[r] = multiply_add(by_e[k], e[k - 1 - r], own[r])
+        stretches[i] = 1.0 + square(z)
+        for j in range(i):
+            other = Complex(*place_of(strip, j))
+            over = reciprocal(other - z)
+            change = over * over * (-p.vortices * stretches[i] * stretches[j])
+            theirs = _by_x(p, from_row(pulls, j * p.levels), _x(other, z, -over))
+            total = multiply_add(change, theirs, total)
+            totals[j] = multiply_add(change, _by_x(p, own, _x(z, other, over)), totals[j])
+        totals[i] = total
+    for i in range(particles):
+        v = multiply_add(0.5 / p.radius, conjugate(totals[i]), Complex(*drift_of(strip, i)))
+        set_gradient(strip, i, v, (-v.imag, v.real))

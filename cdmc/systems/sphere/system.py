@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,23 +15,35 @@ from cdmc.facts import Facts, PerParticle
 from cdmc.kernel.terms import Term
 from cdmc.parameters import parameter
 from cdmc.systems import plane
-from cdmc.systems.base import Builtin, Factor
-from cdmc.systems.sphere import jain, laughlin, pairs, triples
+from cdmc.systems.base import Fermions
+from cdmc.systems.parts import determinants
+from cdmc.systems.parts.factor import Factor, Fixed
+from cdmc.systems.parts.program import Program, compile_sum
+from cdmc.systems.parts.radial import Correlation
+from cdmc.systems.parts.repulsion import Repulsion
+from cdmc.systems.parts.sums import over_pairs
+from cdmc.systems.parts.triples import three_body
+from cdmc.systems.sphere import laughlin
 from cdmc.systems.sphere.geometry import Globe
+from cdmc.systems.sphere.jain import CompositeFermions
 
 FILLINGS = (Fraction(1), *(Fraction(n, 2 * p * n + 1) for p in (1, 2, 3) for n in (1, 2, 3)))
 MOST_IN_A_DETERMINANT = 64
+_CHORDS = np.polynomial.legendre.leggauss(32)
+_LENGTH = 3.0  # of the pair function
+_SOFTENING = 2.0  # of the guide's zeros
 _BEND = 2.0  # measured at κ from 10 to 20; at small κ there is too little noise for it to matter
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sphere(Builtin):
+class Sphere(Fermions):
     """The filled level, Laughlin's states and Jain's, with a quasihole, a quasiparticle or both.
 
     `coulomb`, or `kappa`, is the Landau-level mixing κ.
     """
 
     name: ClassVar[str] = "sphere"
+    core_name: ClassVar[str] = "the composite fermions"
     title: ClassVar[str] = "The fractional quantum Hall effect on the sphere"
     always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "coulomb")
     example: ClassVar[Mapping[str, Any]] = {
@@ -101,9 +114,10 @@ class Sphere(Builtin):
 
     @property
     def facts(self) -> Facts:
-        n, kappa = self.particles, self.coulomb
+        n = self.particles
+        kappa = self.coulomb
         charge = (self.quasiparticles - self.quasiholes) / self._fraction.denominator
-        background = (n * n - charge * charge) / (2 * self.radius)
+        background = (n * n - charge * charge) / 2 * self._mean_repulsion
         density = math.sqrt(self.flux_quanta * self.filling / n) / n  # corrected for the size
         if kappa:
             quoted = PerParticle(
@@ -131,37 +145,44 @@ class Sphere(Builtin):
         stretch = np.sqrt((1 + h / 2 * (1 + h / 3 * (1 + h / 4))) / 2)
         return stretch * x, stretch * y
 
+    def formula(self, z: Array) -> Array:
+        log = self._product.formula(z)
+        return log + np.log(np.linalg.det(self._orbitals.formula(z))) if self._top_level else log
+
+    def potential(self, z: Array) -> Array:
+        return Repulsion(self.coulomb).total(self.surface, z)
+
     def core_terms(self) -> list[Term]:
-        return [(laughlin.trial, self._product()), *self._determinant(phase_only=False)]
+        return [(laughlin.trial, self._product), *self._determinant(determinants.TRIAL)]
 
     def phase_terms(self) -> list[Term]:
-        return [(laughlin.phase, self._product()), *self._determinant(phase_only=True)]
+        return [(laughlin.phase, self._product), *self._determinant(determinants.PHASE_ONLY)]
 
     def core_guide_terms(self) -> list[Term]:
         return [(plane.clear, ())]
 
-    def trial_terms(self) -> list[Term]:
-        return self.core_terms() + self.untuned_terms(guide=False)
-
-    def guide_terms(self) -> list[Term]:
-        return self.core_guide_terms() + self.untuned_terms(guide=True)
-
     def factors(self, guide: bool = False) -> list[Factor]:
         # How fast Ψ₀ vanishes for a pair. Each higher level can take two powers from the product.
         power = 2 * self._vortices + 1 - 2 * min(self._top_level, self._vortices)
-        cusp, plasma = self.coulomb / (2 * power + 1), self.flux_quanta / (self.particles - 1)
-        return [
-            pairs.jastrow(self.radius, self.coulomb, cusp, guide * plasma),
-            triples.three_body(self.radius),
-        ]
+        repulsion = Repulsion(self.coulomb)
+        u = Correlation(_LENGTH, Fixed(repulsion.cusp(power)))
+        plasma = u.for_a_guide(self.flux_quanta / (self.particles - 1), _SOFTENING)
+        pairs = over_pairs(self.surface, plasma if guide else u, repulsion=repulsion)
+        return [pairs, three_body(self.surface)]
 
     def observables(self) -> dict[str, list[Term]]:
         return {
             "potential_energy": [],
-            "interaction_energy": [(pairs.repulsion, (self.radius, 2 * self.coulomb))]
-            * bool(self.coulomb),
-            "inverse_distance": [(pairs.repulsion, (self.radius, 1.0))],
+            "interaction_energy": Repulsion(self.coulomb).terms(self.surface),
+            "inverse_distance": Repulsion(0.5).terms(self.surface),
         }
+
+    @property
+    def _mean_repulsion(self) -> float:
+        """In e²/εℓ, between two independent places. A chord r has the density r/2R²."""
+        nodes, weights = _CHORDS
+        r = self.radius * (1 + nodes)
+        return float(np.sum(weights * r * Repulsion(0.5)(r)) / (2 * self.radius))
 
     @property
     def _fraction(self) -> Fraction:
@@ -188,20 +209,24 @@ class Sphere(Builtin):
         )
         return left if left >= 0 and rest == 0 else None
 
-    def _product(self) -> tuple[float, ...]:
+    @property
+    def _product(self) -> laughlin.Product:
         if self._top_level:
-            return self.radius, 2 * self._vortices, 0
-        return self.radius, 2 * self._vortices + 1, self.quasiholes
+            return laughlin.Product(self.radius, 2 * self._vortices, 0)
+        return laughlin.Product(self.radius, 2 * self._vortices + 1, self.quasiholes)
 
-    def _determinant(self, phase_only: bool) -> list[Term]:
+    @cached_property
+    def _orbitals(self) -> CompositeFermions:
+        left = self._flux_left(self.particles) or 0
+        full = [(level, m) for level in range(self._levels) for m in range(left + 2 * level + 1)]
+        filled = full[: len(full) - self.quasiholes] + [(self._levels, 0)] * self.quasiparticles
+        return CompositeFermions.of(self.radius, self._vortices, left, self.particles, filled)
+
+    @cached_property
+    def _program(self) -> Program:
+        return compile_sum([(tuple(range(self.particles)), ())], self.particles, solved=True)
+
+    def _determinant(self, mode: int) -> list[Term]:
         if not self._top_level:
             return []
-        left = self._flux_left(self.particles) or 0
-        orbitals = [
-            (level, k) for level in range(self._levels) for k in range(left + 2 * level + 1)
-        ]
-        orbitals = (
-            orbitals[: len(orbitals) - self.quasiholes] + [(self._levels, 0)] * self.quasiparticles
-        )
-        values = jain.parameters(self.radius, self._vortices, left, orbitals)
-        return [(jain.determinant, (phase_only, *values))]
+        return [determinants.term(mode, self._orbitals, self._program, np.ones(1))]

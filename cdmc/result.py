@@ -1,0 +1,102 @@
+"""One run from start to end, with no cluster and no store."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cdmc import statistics
+from cdmc.arrays import Array, Arrays
+from cdmc.errors import InputError, RunError
+from cdmc.optimize.optimizer import Optimization, outcome, tuned_run
+from cdmc.parameters import suggestion
+from cdmc.runs.averages import histograms
+from cdmc.runs.plan import Run
+from cdmc.runs.segments import advance
+from cdmc.runs.settings import BLOCKS, LAGS, Settings
+from cdmc.systems.base import System
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A finished run. Its arrays are attributes, named as in a sweep's Dataset: `result.energy`.
+
+    `mean` and `error` are at this run's time step, and are not checked for convergence.
+    """
+
+    _run: Run
+    _arrays: Arrays
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name not in self._arrays:
+            raise AttributeError(f"This result has no {name!r}.")
+        return self._arrays[name]
+
+    def __dir__(self) -> list[str]:
+        return ["error", "exact_energy", "mean", *self._arrays]
+
+    @property
+    def exact_energy(self) -> float:
+        return self._run.system.exact_energy
+
+    @property
+    def mean(self) -> complex:
+        """The weighted mean of the block energies after warm-up."""
+        return complex(self._average()[0][0])
+
+    @property
+    def error(self) -> float:
+        """The error bar of the real part of `mean`."""
+        _, residuals, count = self._average()
+        error = statistics.standard_error(residuals.real, count)
+        return float((error.error * statistics.student_factor(error.freedom))[0])
+
+    def _average(self) -> tuple[Array, Array, Array]:
+        kept = np.s_[None, self._run.settings.warmup :]
+        count = np.array([self.energy[kept].size])
+        return *statistics.weighted_mean(self.energy[kept], self.weight[kept], count), count
+
+    def __repr__(self) -> str:
+        energy = statistics.with_error(self.mean.real, self.error)
+        return f"<Result: E = {energy} at tau = {self._run.settings.tau:g}>"
+
+
+def run(system: System, *, blocks: int = BLOCKS.default, **settings: Any) -> Result:
+    """Walk `system` for `blocks` blocks in total.
+
+    The settings are method, seed, replica, tau, walkers, block_time, warmup, start, box, boundary,
+    bin_width, release_time, pure_time, time_unit and optimize. The same values give the same bits
+    as that point of a sweep. Raises InputError for bad input, and RunError if the walk breaks down.
+    """
+    if not isinstance(system, System):
+        raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
+    if "optimise" in settings:
+        settings["optimize"] = settings.pop("optimise")
+    for name in settings.keys() - Settings.parameters():
+        raise InputError(f"{name!r} is not a setting. {suggestion(name, Settings.parameters())}")
+    this = Run(system, Settings(**{**system.default_settings, **settings}))
+    blocks = BLOCKS.check("blocks", blocks)
+    this.check(blocks)
+    tuning = outcome(Optimization.of(this).advance(None)) if this.settings.optimize else {}
+    return Result(this, complete(this, blocks, tuning))
+
+
+def complete(this: Run, blocks: int, tuning: Arrays) -> Arrays:
+    """A run's variables and their coordinates. `tuning` is its optimisation's outcome, if any."""
+    if tuning:
+        this = tuned_run(this, tuning["trial_parameters"])
+    segment = advance(this, None, blocks)
+    if segment.failure:
+        raise RunError(segment.failure)
+
+    width = this.settings.bin_width
+    plane = (np.arange(-this.bins, this.bins) + 0.5) * width
+    axes = {"x": plane, "y": plane, "r": plane[this.bins :]}
+    if this.settings.pure_time:
+        axes["pure_lag"] = this.settings.pure_time * np.array(LAGS)
+        axes["pure_quantity"] = np.array([*this.observables])
+    if this.system.particles > 1:
+        axes["r_pair"] = (np.arange(2 * this.bins) + 0.5) * width
+    if this.settings.release_time:
+        axes["release"] = np.array(this.settings.release_times)
+    return segment.averages | histograms(this, segment.state) | tuning | axes

@@ -1,0 +1,281 @@
+"""A system's compiled terms, held against its formula in plain NumPy."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.errors import InputError
+from cdmc.kernel import layout
+from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, PHASE
+from cdmc.kernel.terms import Term
+from cdmc.systems.base import System
+from cdmc.systems.differences import Derivatives, Stencil
+from cdmc.systems.parts.factor import Part
+from cdmc.systems.probe import rows_at
+
+TOLERANCE = 1e-6
+_SHAKE = 0.05  # the size of the random coefficients, which put every function in play
+_RING = np.exp(2j * np.pi * (np.arange(128) + 0.37) / 128)
+_CLOSE = np.array([2e-4, 1e-4])  # the distances at which a cusp is measured
+
+
+class Finding(NamedTuple):
+    term: str
+    quantity: str
+    error: float  # the largest, relative to the quantity's size
+    place: Array  # x + iy of each particle, where the error is largest
+    passed: bool
+    note: str = ""
+
+    def __str__(self) -> str:
+        verdict = "ok  " if self.passed else "FAIL"
+        line = f"{verdict}  {self.quantity} of {self.term}: {self.error:.0e}. {self.note}".strip()
+        where = ", ".join(f"({z.real:.4g}, {z.imag:.4g})" for z in self.place)
+        return line if self.passed else f"{line}\n      at {where}"
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """What `check` found. It prints as one line for each test, with its largest relative error.
+
+    Attributes:
+        passed: Whether every test passed.
+        gradient_error: The largest relative error of the compiled gradient.
+        energy_error: The largest relative error of the compiled local energy.
+    """
+
+    _findings: list[Finding]
+
+    @property
+    def passed(self) -> bool:
+        return all(finding.passed for finding in self._findings)
+
+    @property
+    def gradient_error(self) -> float:
+        return self._largest("gradient")
+
+    @property
+    def energy_error(self) -> float:
+        return self._largest("local energy")
+
+    def _largest(self, quantity: str) -> float:
+        return float(np.max([f.error for f in self._findings if f.quantity == quantity]))
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        verdict = "The check passed." if self.passed else "The check failed."
+        return "\n".join([*map(str, self._findings), verdict])
+
+
+def check(system: System, *, optimize: bool | None = None) -> Check:
+    """Test a system's compiled trial function against numerical derivatives of its formula.
+
+    The gradient and the local energy are tried after each factor of the function, so a failure
+    names the factor. The symmetry under exchange, the cusp and the release's guide are tried too.
+
+    Args:
+        system: A built-in system, or a `Custom` one.
+        optimize: Whether it will be walked with `optimize`, which adds any cusp that it lacks.
+            The default is the system's own.
+
+    Returns:
+        A printable result, with `passed`, `gradient_error` and `energy_error`.
+
+    Example:
+        >>> import cdmc
+        >>> cdmc.check(cdmc.Electron(m=4, alpha=1.4)).passed
+        True
+    """
+    if not isinstance(system, System):
+        raise InputError(f"{system!r} is not a system. Make one, as in cdmc.Electron(m=4).")
+    system.check(release=False)
+    tuned = system.default_settings.get("optimize") if optimize is None else optimize
+    with np.errstate(all="ignore"):
+        trial = _Trial(system)
+        findings = [*trial.each_part()]
+        if all(finding.passed for finding in findings):  # or the same fault would show again
+            findings += [*trial.exchange(), *trial.cusps(bool(tuned)), *trial.guide()]
+    return Check(findings)
+
+
+class _Trial:
+    """One system, with random coefficients, at places that a walk would visit."""
+
+    def __init__(self, system: System) -> None:
+        self.random = np.random.default_rng(0)
+        own = system.own_parameters
+        self.system = system.with_own_parameters(own + self._shaken(len(own)))
+        self.length = min(1 / np.sqrt(system.rate), system.reach / 6)
+        self.places = self._walked(16 if system.particles < 16 else 6)
+        self.stencil = Stencil(system.surface, self.places, self.length)
+        self.parts = self.system.core_parts() + self._factors(guide=False)
+
+    def each_part(self) -> Iterator[Finding]:
+        """A term works on what the earlier ones left, so they are added one by one."""
+        changes = -1j * self.stencil.flux
+        potential = self.system.potential(self.places)
+        potential = potential - sum(part.potential(self.places) for part in self.parts)
+        for count, part in enumerate(self.parts, 1):
+            changes = changes + self.stencil.changes(part.formula)
+            potential = potential + part.potential(self.places)
+            rows = _rows(self.parts[:count], self.places)
+            field = self.system.surface.vector_potential((self.places.real.T, self.places.imag.T))
+            found = [
+                self._value(self.parts[:count]),
+                *self._compare(
+                    part.name, rows, self.stencil.derivatives(changes), potential, field
+                ),
+            ]
+            yield from found
+            if not all(finding.passed for finding in found):
+                return  # later parts would fail through no fault of their own
+        yield self._phase()
+
+    def guide(self) -> list[Finding]:
+        """It may be any positive function, so it is held against its own compiled logarithm."""
+        try:
+            parts = [Part("", self.system.core_guide_terms()), *self._factors(guide=True)]
+        except InputError:
+            return []
+        changes = self.stencil.changes(lambda z: _rows(parts, z)[LOG])
+        return self._compare(
+            "the release's guide",
+            _rows(parts, self.places),
+            self.stencil.derivatives(changes),
+            self.system.guide_potential(self.places),
+        )
+
+    def exchange(self) -> Iterator[Finding]:
+        """Of each two like particles that follow one another; these make all permutations."""
+        firsts = [i for i in range(self.system.particles - 1) if i + 1 != self.system.ups]
+        if not firsts:
+            return
+        swapped = np.tile(self.places, (len(firsts), 1, 1))
+        for places, i in zip(swapped, firsts, strict=True):
+            places[:, [i, i + 1]] = places[:, [i + 1, i]]
+        change = _formula(self.parts, swapped) - _formula(self.parts, self.places)
+        statistics = self.system.statistics
+        cosine = np.cos(change.imag)
+        wanted = np.median(cosine) if statistics is None else np.cos(np.pi * statistics)
+        errors = np.max(abs(change.real) + abs(cosine - wanted), axis=0)
+        yield self._finding("the trial function", "symmetry under exchange", errors)
+
+    def cusps(self, tuned: bool) -> Iterator[Finding]:
+        system = self.system
+        terms = _terms(self.parts) if tuned else system.trial_terms()
+        if system.ups > 1:
+            yield self._cusp(terms, 1, like=True)
+        if system.ups < system.particles:
+            yield self._cusp(terms, system.particles - 1, like=False)
+
+    def _cusp(self, terms: list[Term], other: int, like: bool) -> Finding:
+        """One particle circles another. A term c/r in the local energy means a wrong cusp."""
+        r = self.length * _CLOSE[:, None, None]
+        close = np.tile(self.places, (len(r), len(_RING), 1, 1))
+        close[..., other] = self.system.surface.stepped(self.places[:, 0], r * _RING[:, None])[0]
+        rows = rows_at(terms, np.moveaxis(close, -1, 0))
+        power = float(np.median(rows[LOG][0] - rows[LOG][1]) / np.log(2))
+
+        def pole(energy: Array) -> float:
+            far, near = np.mean(r * energy, axis=1)
+            return float(np.median(2 * near - far))
+
+        left = pole(rows[ENERGY])
+        bare = pole(self.system.potential(close))
+        error = abs(left) / (abs(bare) + 0.1 / self.length)
+        name = "two like particles" if like else "two unlike spins"
+        if error < 0.01:
+            return Finding(name, "cusp", error, close[-1, 0, 0], True)
+        attempted = abs(left - bare) > 0.01 * abs(bare) and self.system.has_own_cusp(power, like)
+        note = f"The local energy diverges as {left:.3g}/r where they meet"
+        if power < 0.05:
+            note += ", so its variance is infinite. Set optimize = true, or add a Jastrow term."
+        elif attempted:
+            note += f". The slope of ln|Ψ| there should change by {left / (4 * power + 2):.3g}."
+        else:
+            note += f", but Ψ vanishes as r^{power:.2g}, so that only adds some noise."
+        return Finding(name, "cusp", error, close[-1, 0, 0], power >= 0.05 and not attempted, note)
+
+    def _value(self, parts: list[Part]) -> Finding:
+        offset = _rows(parts, self.places)[LOG] - _formula(parts, self.places).real
+        return self._finding(parts[-1].name, "modulus", abs(offset - np.median(offset)))
+
+    def _phase(self) -> Finding:
+        """One that is not single-valued is compared over a short way, which crosses no cut."""
+        whole = self.system.statistics is not None and self.system.statistics % 1 == 0
+        nearby = self.places + 1e-3 * self.length * self._shaken(self.places.shape)
+        ends = np.array([self.places, np.roll(self.places, 1, axis=0) if whole else nearby])
+        compiled = rows_at(self.system.phase_terms(), np.moveaxis(ends, -1, 0))[PHASE]
+        start, end = np.exp(1j * (compiled - _formula(self.parts, ends).imag))
+        return self._finding("the trial function", "phase", abs(end - start))
+
+    def _compare(
+        self, name: str, rows: Array, found: Derivatives, potential: Array, field: tuple = (0, 0)
+    ) -> list[Finding]:
+        own = rows[layout.FIRST_PARTICLE :].reshape(-1, layout.PER_PARTICLE, rows.shape[1])
+        pairs = zip((layout.VX, layout.VY), (layout.KX, layout.KY), field, strict=True)
+        gradient = np.array([own[:, v] + 1j * (own[:, k] - a) for v, k, a in pairs])
+        slope = abs(found.gradient).max(axis=(0, 1)) + 1 / self.length
+        wrong_slope = abs(gradient - found.gradient).max(axis=(0, 1))
+
+        energy = found.kinetic + potential
+        size = abs(energy) + self.system.particles / self.length**2
+        wrong_energy = abs(rows[ENERGY] + 1j * rows[ENERGY_IMAG] - energy)
+        return [
+            self._finding(name, "gradient", wrong_slope / slope, found.gradient_doubt / slope),
+            self._finding(name, "local energy", wrong_energy / size, found.kinetic_doubt / size),
+        ]
+
+    def _finding(
+        self, term: str, quantity: str, errors: Array, doubt: Array | None = None
+    ) -> Finding:
+        """A place counts only if the numerical derivative is good there. Most must count."""
+        counts = np.ones(len(errors), bool) if doubt is None else doubt < TOLERANCE / 10
+        if 2 * counts.sum() <= len(counts):
+            note = "The formula is not smooth, or not finite, at most places."
+            return Finding(term, quantity, np.nan, self.places[counts.argmin()], False, note)
+        worst = np.where(counts, errors, 0).argmax()  # a NaN wins
+        error = float(errors[worst])
+        return Finding(term, quantity, error, self.places[worst], error < TOLERANCE)
+
+    def _shaken(self, shape: int | tuple[int, ...]) -> Array:
+        return _SHAKE * self.random.standard_normal(shape)
+
+    def _factors(self, guide: bool) -> list[Part]:
+        with suppress(InputError):  # not every system has any
+            return [f.part(self._shaken(len(f.bounded))) for f in self.system.factors(guide)]
+        return []
+
+    def _walked(self, count: int) -> Array:
+        """By Metropolis's rule. Random places would often make a large determinant singular."""
+        system = self.system
+        terms = system.trial_terms()
+        x, y = system.scattered(*self.random.standard_normal((2, system.particles, count)))
+        places = x + 1j * y
+        log = np.full(count, -np.inf)
+        for _ in range(40 + 5 * system.particles):
+            step = self.random.standard_normal((*places.shape, 2)) @ [1, 1j]
+            moved = system.surface.stepped(places, step * self.length / system.particles**0.5)[0]
+            there = rows_at(terms, moved)[LOG]
+            taken = np.log(self.random.random(count)) < 2 * (there - log)
+            places = np.where(taken, moved, places)
+            log = np.where(taken, there, log)
+        return places.T
+
+
+def _terms(parts: Sequence[Part]) -> list[Term]:
+    return [term for part in parts for term in part.terms]
+
+
+def _rows(parts: Sequence[Part], places: Array) -> Array:
+    return rows_at(_terms(parts), np.moveaxis(places, -1, 0))
+
+
+def _formula(parts: Sequence[Part], places: Array) -> Array:
+    return np.sum([part.formula(places) for part in parts], axis=0) + 0j

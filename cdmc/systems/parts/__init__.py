@@ -1,0 +1,1 @@
+"""What trial functions are made of. Each part is written once, for the plane and the sphere."""

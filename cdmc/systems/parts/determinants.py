@@ -1,0 +1,210 @@
+"""Φ = Σ_k c_k·D↑_k·D↓_k, for any orbitals, real or complex.
+
+The orbitals fill a matrix h, with a row for each electron and a column for each orbital. One pass
+through the program's minors gives Φ, and one pass back gives the slopes ∂lnΦ/∂h. Φ is linear in
+each row, so the orbitals can turn those slopes into the gradient and the kinetic energy.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.kernel.layout import PHASE, place_of, rows_of
+from cdmc.kernel.terms import Parameters, Term
+from cdmc.systems.parts.program import Columns, Program
+from cdmc.vector.algebra import Complex, Number, as_complex, constant, multiply_add, reciprocal
+from cdmc.vector.jit import compile_methods, inlined, internal
+from cdmc.vector.lanes import Pack
+from cdmc.vector.linalg import invert
+from cdmc.vector.maths import arctan2
+from cdmc.vector.named import NamedType
+from cdmc.vector.strips import STRIPS, Table, from_row, real_table, strip_at, table_like
+from cdmc.vector.tracing import formula
+
+# What the term does: fill the rows, add the phase, or add each D↑_k·D↓_k/Φ to further rows.
+TRIAL, PHASE_ONLY, SHARES = range(3)
+
+
+class Orbitals(Protocol):
+    """A NamedTuple with these compiled methods, and with `is_real` and `notes` as attributes."""
+
+    def fill(self, strip: Pack, particles: int, h: Table, notes: Table) -> Number:
+        """Returns ln of what it took out of the rows. An electron has `notes` rows of its own."""
+
+    def finish(self, strip: Pack, particles: int, found: Any, notes: Table) -> None:
+        """Write the pack's rows, from `found`: what `fill` returned, Φ, h and the slopes."""
+
+
+compile_methods(Orbitals, NamedType)
+
+
+class _Sum(NamedTuple):
+    mode: int
+    orbitals: Any
+    program: Program
+    weights: Array  # of the program's terms
+
+
+def term(mode: int, orbitals: Orbitals, program: Program, coefficients: Array) -> Term:
+    return _sum_of_determinants, _Sum(
+        mode, orbitals, program, program.sign * coefficients[program.owner]
+    )
+
+
+def plain_sum(
+    h: Array, determinants: Sequence[tuple[Columns, Columns]], coefficients: Array
+) -> Array:
+    """ln Φ in plain NumPy, for matrices h along the last two axes."""
+    ups, downs = (np.array(columns, int) for columns in zip(*determinants, strict=True))
+    up = np.linalg.det(h[..., : ups.shape[1], ups].swapaxes(-2, -3))
+    down = np.linalg.det(h[..., ups.shape[1] :, downs].swapaxes(-2, -3))
+    return np.log(up * down @ coefficients + 0j)
+
+
+@internal
+def _solve(h: Table, width: int, group: Any, inverse: Table, solution: Table) -> Number:
+    """With A the reference's columns: A⁻¹, and A⁻¹·h for the other columns. Returns det A."""
+    size = group.electrons
+    for i in range(size):
+        for k in range(size):
+            inverse[i * size + k] = h[i * width + group.columns[k]]
+    determinant = invert(inverse, size, real_table(size))
+    for other in range(size, width):
+        column = group.columns[other]
+        for k in range(size):
+            total = constant(determinant, 0.0)
+            for i in range(size):
+                total = multiply_add(inverse[k * size + i], h[i * width + column], total)
+            solution[k * width + column] = total
+    return determinant
+
+
+@internal
+def _solve_back(width: int, group: Any, inverse: Table, solution: Table, slopes: Table) -> None:
+    """From the slopes by the solution's entries to those by h, in the same table."""
+    size = group.electrons
+    by_solution = table_like(inverse[0], size)
+    for i in range(size):
+        for k in range(size):
+            slopes[i * width + group.columns[k]] = inverse[k * size + i]
+    for other in range(size, width):
+        column = group.columns[other]
+        for k in range(size):
+            by_solution[k] = slopes[k * width + column]
+        for i in range(size):
+            slope = constant(inverse[0], 0.0)
+            for k in range(size):
+                slope = multiply_add(inverse[k * size + i], by_solution[k], slope)
+            slopes[i * width + column] = slope
+            for k in range(size):
+                at = i * width + group.columns[k]
+                slopes[at] = multiply_add(-slope, solution[k * width + column], slopes[at])
+
+
+@internal
+def _expand(matrix: Table, group: Any, minors: Table) -> None:
+    minors[0] = constant(minors[0], 1.0)
+    for k in range(1, group.minors):
+        total = constant(minors[0], 0.0)
+        for edge in range(group.edges_from[k - 1], group.edges_from[k]):  # the signs alternate
+            total = multiply_add(matrix[group.entry[edge]], minors[group.smaller[edge]], -total)
+        minors[k] = total
+
+
+@internal
+def _expand_back(matrix: Table, group: Any, minors: Table, pulls: Table, slopes: Table) -> None:
+    """From the slopes by the minors, in `pulls`, to those by the matrix's entries."""
+    for k in range(group.minors - 1, 0, -1):
+        pull = pulls[k]
+        for edge in range(group.edges_from[k] - 1, group.edges_from[k - 1] - 1, -1):
+            entry = group.entry[edge]
+            smaller = group.smaller[edge]
+            slopes[entry] = multiply_add(pull, minors[smaller], slopes[entry])
+            pulls[smaller] = multiply_add(pull, matrix[entry], pulls[smaller])
+            pull = -pull
+
+
+@internal
+def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
+    """The sum over the terms. `pulls` gets the slopes of its logarithm by each minor."""
+    program = p.program
+    split = program.groups[0].minors
+    total = constant(minors[0], 0.0)
+    for k in range(split + program.groups[1].minors):
+        pulls[k] = total
+    for k in range(program.terms):
+        first = program.first[k]
+        second = split + program.second[k]
+        pulls[first] = multiply_add(p.weights[k], minors[second], pulls[first])
+        pulls[second] = multiply_add(p.weights[k], minors[first], pulls[second])
+    for k in range(program.groups[0].first_used, split):
+        total = multiply_add(minors[k], pulls[k], total)
+    over = reciprocal(total)
+    for g in range(2):
+        for k in range(program.groups[g].first_used, program.groups[g].minors):
+            pulls[g * split + k] *= over
+    return total
+
+
+@inlined
+def _write_shares(strip: Pack, first_row: int, program: Any, minors: Table, over: Number) -> None:
+    for k in range(program.terms):
+        product = minors[program.first[k]] * minors[program.groups[0].minors + program.second[k]]
+        share = as_complex(product * over * program.sign[k])
+        strip[first_row + 2 * program.owner[k]] += share.real
+        strip[first_row + 2 * program.owner[k] + 1] += share.imag
+
+
+@formula
+def _zero_of(orbitals: Any, place: Any) -> Number:
+    return 0.0 if orbitals.is_real else Complex(0.0, 0.0)
+
+
+def _sum_of_determinants(pack: Pack, particles: int, p: Parameters) -> None:
+    zero = _zero_of(p.orbitals, place_of(strip_at(pack, 0), 0))
+    groups = p.program.groups
+    width = p.program.orbitals
+    h = table_like(zero, particles * width)
+    slopes = table_like(zero, particles * width)
+    notes = table_like(zero, particles * p.orbitals.notes)
+    inverses = table_like(zero, groups[0].electrons ** 2 + groups[1].electrons ** 2)
+    solutions = table_like(zero, particles * width)
+    minors = table_like(zero, groups[0].minors + groups[1].minors)
+    pulls = table_like(zero, groups[0].minors + groups[1].minors)
+    for index in range(STRIPS):
+        strip = strip_at(pack, index)
+        log = p.orbitals.fill(strip, particles, h, notes)
+        references = constant(zero, 1.0)
+        for g in range(2):
+            matrix = from_row(h, g * groups[0].electrons * width)
+            if groups[g].solved:
+                inverse = from_row(inverses, g * groups[0].electrons ** 2)
+                solution = from_row(solutions, g * groups[0].electrons * width)
+                references *= _solve(matrix, width, groups[g], inverse, solution)
+                matrix = solution
+            _expand(matrix, groups[g], from_row(minors, g * groups[0].minors))
+        total = _add_up(p, minors, pulls)
+        value = as_complex(references * total)
+        if p.mode == PHASE_ONLY:
+            strip[PHASE] += arctan2(value.imag, value.real)
+            continue
+        if p.mode == SHARES:
+            _write_shares(strip, rows_of(particles), p.program, minors, reciprocal(total))
+            continue
+
+        for g in range(2):
+            group = groups[g]
+            start = g * groups[0].electrons * width
+            matrix = from_row(solutions if group.solved else h, start)
+            own = from_row(slopes, start)
+            for other in range(group.electrons * group.solved, width):
+                for i in range(group.electrons):
+                    own[i * width + group.columns[other]] = zero
+            first = g * groups[0].minors
+            _expand_back(matrix, group, from_row(minors, first), from_row(pulls, first), own)
+            if group.solved:
+                inverse = from_row(inverses, g * groups[0].electrons ** 2)
+                _solve_back(width, group, inverse, matrix, own)
+        p.orbitals.finish(strip, particles, (log, value, h, slopes), notes)

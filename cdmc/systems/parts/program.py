@@ -1,0 +1,146 @@
+"""A sum of determinants, written as the lists that the kernel follows.
+
+The electrons form two groups, and each term is a product of one determinant from each. The groups
+are the two spins; or, if all spins are up and it saves work, two halves, by Laplace's expansion.
+
+A group's determinants are expanded by minors, which many of them share. If they are large, the
+matrix is first solved against one of them, the reference. Each is then the reference times a minor
+of the solution, whose order is the number of orbitals in which the two differ.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+
+Columns = tuple[int, ...]  # the orbitals of one determinant
+Minor = tuple[Columns, Columns]  # its rows and its columns
+_MOST_TO_HALVE = 8  # electrons
+
+
+class Group(NamedTuple):
+    """Minor 0 is the empty one. Each other is Σ ± entry·(a smaller minor) over its edges."""
+
+    electrons: int
+    solved: bool  # against the reference
+    columns: Array  # the reference's first, and then all others
+    minors: int
+    first_used: int  # by a term
+    edges_from: Array  # for each minor after the first, and for one more
+    entry: Array  # for each edge, like the next
+    smaller: Array
+
+
+class Program(NamedTuple):
+    orbitals: int
+    groups: tuple[Group, Group]
+    terms: int
+    first: Array  # for each term, like the rest: its minor in the first group
+    second: Array
+    owner: Array  # the determinant that it is a part of
+    sign: Array
+    cost: int  # at most, in complex multiplications. It decides a dot's default `shells`
+
+
+class _Term(NamedTuple):
+    factors: tuple[Columns, Columns]
+    owner: int
+    sign: int
+
+
+def parity(items: Sequence[Any]) -> int:
+    """The sign of the permutation that sorts them."""
+    return (-1) ** sum(a > b for a, b in itertools.combinations(items, 2))
+
+
+def compile_sum(
+    determinants: Sequence[tuple[Columns, Columns]], orbitals: int, solved: bool = False
+) -> Program:
+    """With `solved`, even small determinants are solved against a reference."""
+    ways = [[_Term(determinant, owner, 1) for owner, determinant in enumerate(determinants)]]
+    up, down = determinants[0]
+    if not (solved or down) and len(up) <= _MOST_TO_HALVE:
+        ways.append([half for term in ways[0] for half in _halved(term)])
+    return min((_compile(terms, orbitals, solved) for terms in ways), key=lambda way: way.cost)
+
+
+def _halved(term: _Term) -> list[_Term]:
+    filling = term.factors[0]
+    halves = []
+    for first in itertools.combinations(filling, len(filling) // 2):
+        second = tuple(column for column in filling if column not in first)
+        sign = parity([filling.index(column) for column in first + second])
+        halves.append(_Term((first, second), term.owner, sign))
+    return halves
+
+
+def _compile(terms: list[_Term], orbitals: int, solved: bool) -> Program:
+    (up, first, up_signs, up_cost), (down, second, down_signs, down_cost) = (
+        _group([term.factors[k] for term in terms], orbitals, solved) for k in (0, 1)
+    )
+    owners = np.array([term.owner for term in terms])
+    signs = up_signs * down_signs * [float(term.sign) for term in terms]
+    cost = up_cost + down_cost + 2 * len(terms) + 4 * (up.electrons + down.electrons) * orbitals
+    return Program(orbitals, (up, down), len(terms), first, second, owners, signs, cost)
+
+
+def _group(fillings: list[Columns], orbitals: int, solved: bool) -> tuple[Group, Array, Array, int]:
+    """Also each filling's minor and its sign, and the cost."""
+    size = len(fillings[0])
+    distinct = sorted({*fillings})
+    inverting_each = len(distinct) * (size**3 + 4 * size * size + 10 * size)
+    wanted = {filling: ((tuple(range(size)), filling), 1) for filling in distinct}
+    minors = None if solved else _with_smaller_ones(wanted, most_edges=inverting_each / 4)
+    reference: Columns = ()
+    if minors is None:
+        uses = Counter(column for filling in distinct for column in filling)
+        reference = max(distinct, key=lambda filling: sum(uses[column] for column in filling))
+        wanted = {filling: _against(reference, filling) for filling in distinct}
+        minors = _with_smaller_ones(wanted) or []
+
+    number = {minor: k for k, minor in enumerate(minors)}
+    edges = [
+        (row * orbitals + column, number[rest]) for m in minors for row, column, rest in _edges(m)
+    ]
+    entry, smaller = np.array(edges, int).reshape(-1, 2).T
+    columns = np.array([*reference, *sorted({*range(orbitals)} - {*reference})])
+    edges_from = np.cumsum([len(rows) for rows, _ in minors])
+    places, signs = np.transpose([(number[wanted[f][0]], wanted[f][1]) for f in fillings])
+    counts = len(minors), places.min()
+    group = Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
+    return group, places, signs, inverting_each if reference else 4 * len(edges)
+
+
+def _against(reference: Columns, filling: Columns) -> tuple[Minor, int]:
+    """The minor of the solution, and the sign, that give a determinant over the reference."""
+    holes = tuple(k for k, column in enumerate(reference) if column not in filling)
+    added = tuple(column for column in filling if column not in reference)
+    replaced = dict(enumerate(reference)) | dict(zip(holes, added, strict=True))
+    return (holes, added), parity([filling.index(column) for column in replaced.values()])
+
+
+def _edges(minor: Minor) -> list[tuple[int, int, Minor]]:
+    """Laplace's expansion along the last row."""
+    rows, columns = minor
+    return [
+        (rows[-1], column, (rows[:-1], columns[:k] + columns[k + 1 :]))
+        for k, column in enumerate(columns)
+    ]
+
+
+def _with_smaller_ones(
+    wanted: dict[Columns, tuple[Minor, int]], most_edges: float = np.inf
+) -> list[Minor] | None:
+    """All the minors that it takes, from the smallest up. None if they have too many edges."""
+    found: set[Minor] = {((), ())}
+    new = {minor for minor, _ in wanted.values()} - found
+    while new:
+        found |= new
+        if sum(len(rows) for rows, _ in found) > most_edges:
+            return None
+        new = {rest for minor in new for _, _, rest in _edges(minor)} - found
+    return sorted(found, key=lambda minor: (len(minor[0]), minor))

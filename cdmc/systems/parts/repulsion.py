@@ -1,0 +1,62 @@
+"""The law by which two particles repel. Whatever needs the law takes it from here."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.kernel.layout import ENERGY, place_of
+from cdmc.kernel.terms import Parameters, Term
+from cdmc.systems.parts.surface import Surface, distances
+from cdmc.vector.lanes import Lanes, Pack
+from cdmc.vector.tracing import Value, formula
+
+_TOUCHING = 2.0**-60
+
+
+class Repulsion(NamedTuple):
+    strength: float
+
+    def __call__(self, r: Any) -> Any:
+        """A pair's energy at the distance r. It is a formula, and may use NumPy's functions."""
+        return 2 * self.strength / r
+
+    def cusp(self, power: float) -> float:
+        """The slope of J that cancels it, for a pair whose wave function vanishes as r^power."""
+        divergence = round(Repulsion(0.5)(_TOUCHING) * _TOUCHING, 9)
+        return float(self.strength * divergence / (2 * power + 1))
+
+    def total(self, surface: Surface, z: Array) -> Array:
+        """In plain NumPy."""
+        return np.sum(self(distances(surface, z)), axis=-1)
+
+    def terms(self, surface: Surface) -> list[Term]:
+        return [(_add_repulsion, _Among(surface, self))] * bool(self.strength)
+
+
+class Distance(Value):
+    """A distance whose reciprocal is already known, so that dividing by it costs no division."""
+
+    def __init__(self, r: Value, reciprocal: Value) -> None:
+        super().__init__(r.kind, r.builder, r.code)
+        self.reciprocal = reciprocal
+
+    def __rtruediv__(self, top: Any) -> Any:
+        return top * self.reciprocal
+
+
+class _Among(NamedTuple):
+    surface: Surface
+    repulsion: Repulsion
+
+
+@formula
+def _energy(p: _Among, one: Any, other: Any) -> Lanes:
+    d = p.surface.embedded(one) - p.surface.embedded(other)
+    return p.repulsion(np.sqrt(sum(x * x for x in d)))
+
+
+def _add_repulsion(pack: Pack, particles: int, p: Parameters) -> None:
+    for i in range(particles):
+        for j in range(i):
+            pack[ENERGY] += _energy(p, place_of(pack, i), place_of(pack, j))

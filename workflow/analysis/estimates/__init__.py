@@ -1,0 +1,1 @@
+"""Each point's quantities at τ → 0."""

@@ -1,0 +1,230 @@
+"""A sweep's Dataset after any selection, mask or join, as plain arrays over (point, tau, replica).
+
+What the analysis knows of a run comes from the record beside it, never from a label or an
+attribute. What cannot be read for certain is an InputError.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cdmc.arrays import Array
+from cdmc.errors import InputError
+from cdmc.facts import Facts
+from workflow.analysis.inputs.masks import HEAL, is_set, load, require, values_of, whole_blocks
+from workflow.store import format1, record
+from workflow.store.record import Record, RunRecord
+from workflow.store.schema import DONE, FURTHER_DIMS, NOT_RUN
+
+RUN_DIMS = ("tau", "replica")
+_SLAB_NUMBERS = 10**6  # how much of a block variable is in memory at once
+_NO_FACTS = Facts(particles=1, rate=1.0, exact_phase=False)
+
+
+@dataclass
+class Slab:
+    """Some runs that follow one another."""
+
+    ds: xr.Dataset
+    sizes: dict[str, int]
+    runs: slice
+
+    def read(self, name: str) -> Array:
+        """A variable, with one row for each run."""
+        values = values_of(self.ds, name, self.sizes)
+        return values.reshape(math.prod(self.sizes.values()), *values.shape[len(self.sizes) :])
+
+    def take(self, per_run: Array) -> Array:
+        return per_run.reshape(-1)[self.runs]
+
+
+class Selection:
+    """A run that is masked, or that is already there in another place, counts as absent."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        if empty := [str(dim) for dim, size in ds.sizes.items() if size == 0]:
+            raise InputError(f"The selection is empty along {', '.join(empty)}. Widen it.")
+        self.ds = whole_blocks(format1.with_records(ds) if format1.lacks_records(ds) else ds)
+        dims = dict.fromkeys(map(str, (*self.ds.energy.dims, *self.ds["run"].dims)))
+        self.point_dims = [dim for dim in dims if dim not in (*FURTHER_DIMS, *RUN_DIMS)]
+        for name in {*RUN_DIMS} & ds.coords.keys():
+            if along := {*ds[name].dims} & {*self.point_dims}:
+                raise InputError(f"`{name}` lies along {along.pop()}. Make it a dimension again.")
+
+        self._read_runs()
+        self._check_masks()
+        self.points = [_shared_record(runs.ravel()) for runs in self.records]
+        self._check_labels()
+        self._drop_repeats()
+        self.tau = np.fmax.reduce(self._per_run(lambda run: run.tau, np.nan), axis=-1)
+        self._check_time_steps()
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {dim: self.ds.sizes.get(dim, 1) for dim in (*self.point_dims, *RUN_DIMS)}
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        *points, taus, replicas = self.sizes.values()
+        return math.prod(points), taus, replicas
+
+    @property
+    def blocks(self) -> Array:
+        return self.ds.block.values
+
+    def setting(self, key: str, absent: Any = 0, read: Callable[[Any], Any] = lambda v: v) -> Array:
+        """For each run."""
+        return self._per_run(lambda run: read(run.shared.settings[key]), absent)
+
+    def fact(self, name: str) -> Array:
+        """For each point."""
+        return np.array([getattr(p.facts if p else _NO_FACTS, name) for p in self.points])
+
+    def walked_by(self, method: str) -> Array:
+        """For each point."""
+        return np.array([bool(p and p.settings["method"] == method) for p in self.points])
+
+    def slabs(self, numbers_per_run: int) -> Iterator[Slab]:
+        """The grid in pieces of bounded size."""
+        room = _SLAB_NUMBERS // numbers_per_run
+        cuts = []
+        first = 0
+        for size in reversed(self.sizes.values()):
+            step = max(1, min(size, room))
+            room = room // size
+            cuts.append([slice(start, min(start + step, size)) for start in range(0, size, step)])
+        for parts in itertools.product(*reversed(cuts)):
+            region = dict(zip(self.sizes, parts, strict=True))
+            sizes = {dim: part.stop - part.start for dim, part in region.items()}
+            runs = slice(first, first := first + math.prod(sizes.values()))
+            yield Slab(self.ds.isel(region, missing_dims="ignore"), sizes, runs)
+
+    def read(self, name: str) -> Array:
+        values = values_of(self.ds, name, self.sizes)
+        return values.reshape(*self.shape, *values.shape[len(self.sizes) :])
+
+    def labelled(self, variables: Mapping[str, Array], *further: str) -> xr.Dataset:
+        """Arrays over the points, and over as many of `further` as each has axes for."""
+        shape = [self.sizes[dim] for dim in self.point_dims]
+        labelled = {}
+        for name, values in variables.items():
+            dims = [*self.point_dims, *further[: values.ndim - 1]]
+            labelled[name] = xr.Variable(dims, values.reshape([*shape, *values.shape[1:]]))
+        kept = {*self.point_dims, *further}
+        foreign = [
+            name
+            for name, coordinate in self.ds.coords.items()
+            if not {*coordinate.dims} <= kept or name in {*RUN_DIMS, *FURTHER_DIMS} - kept
+        ]
+        coords = self.ds.coords.to_dataset().drop_vars(foreign).compute().drop_encoding().coords
+        selected = [dim for dim in RUN_DIMS if dim in further and dim not in self.ds.dims]
+        return xr.Dataset(labelled).squeeze(selected).assign_coords(coords)
+
+    def _per_run(self, get: Callable[[RunRecord], Any], absent: Any) -> Array:
+        values = [get(run) if run else absent for run in self.records.flat]
+        return np.reshape(values, self.shape)
+
+    def _read_runs(self) -> None:
+        self.status, self.stored, self.wanted = (
+            np.nan_to_num(self.read(name)).astype(int)
+            for name in ("status", "blocks_done", "blocks_wanted")
+        )
+        texts = self.read("run")
+        try:
+            self.records: Array = np.full(self.shape, None)
+            np.frompyfunc(record.parse, 1, 1)(texts, out=self.records, where=is_set(texts))
+        except ValueError as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"`run` holds text that no sweep wrote. {HEAL}") from None
+        started = self.status != NOT_RUN
+        lost = {
+            "run": started & ~self.records.astype(bool),
+            "blocks_wanted": started & (self.wanted == 0),
+            "blocks_done": (self.status == DONE) & (self.stored == 0),
+        }
+        for name in (name for name, cells in lost.items() if cells.any()):
+            joined = " If a store of format 1 was joined to a later one, sweep it once first."
+            raise InputError(f"`{name}` is missing for some runs. {HEAL}{joined * (name == 'run')}")
+
+    def _check_masks(self) -> None:
+        if "block" not in require(self.ds, "run").dims:
+            return
+        text = load(self.ds, "run")
+        kept = text.copy(data=is_set(text.values))
+        kept = kept.any([dim for dim in kept.dims if dim in FURTHER_DIMS - {"block"}])
+        kept = kept.set_dims(self.sizes | dict(kept.sizes)).transpose(*self.sizes, "block")
+        holes = ~kept.values.reshape(*self.shape, -1) & (self.blocks < self.stored[..., None])
+        if np.any(holes.any(axis=-1) & (self.status == DONE)):
+            raise InputError(
+                "Some blocks are masked in some runs only, and leaving out chosen blocks would "
+                "bias the energy. Mask whole runs, or select a range of `block`."
+            )
+
+    def _check_labels(self) -> None:
+        """A label that is not the run's own would have its number quoted for another point."""
+        keys = {key for point in self.points if point for key in (*point.labels, "tau")}
+        for key in keys & self.ds.coords.keys():
+            label = self.ds[key].variable
+            if {*label.dims} <= {*self.sizes}:
+                own = self._per_run(partial(_label, key), np.nan)
+                given = label.set_dims(self.sizes).values.reshape(self.shape)
+                numeric = given.dtype.kind in "iuf"
+                if numeric and np.any(wrong := ~np.isclose(given, own, 1e-6, 0) & ~np.isnan(own)):
+                    raise InputError(
+                        f"The coordinate `{key}` says {given[wrong][0]:g} for a run that was made "
+                        f"with {own[wrong][0]:g}. Give labels of your own another name. {HEAL}"
+                    )
+
+    def _drop_repeats(self) -> None:
+        """Of the copies of a run, keep the one that has come furthest."""
+        repeated = np.zeros(self.shape, bool)
+        progress = np.where(self.status == DONE, self.stored + 2, self.status // 2)
+        for runs, again, ahead in zip(self.records, repeated, progress, strict=True):
+            seen = set()
+            for k in np.argsort(-ahead, axis=None, kind="stable").tolist():
+                if run := runs.flat[k]:
+                    again.flat[k] = run.identity in seen
+                    seen.add(run.identity)
+        self.records[repeated] = None
+        for array in (self.status, self.stored, self.wanted):
+            array[~self.records.astype(bool)] = 0
+        for axis, dim in enumerate(RUN_DIMS, 1):
+            others = (0, 3 - axis)
+            keep = self.records.astype(bool).any(axis=others) | ~repeated.any(axis=others)
+            if not keep.all():
+                self.ds = self.ds.isel({dim: keep})
+                repeated = repeated.compress(keep, axis)
+                for name in ("records", "status", "stored", "wanted"):
+                    setattr(self, name, getattr(self, name).compress(keep, axis))
+
+    def _check_time_steps(self) -> None:
+        shortest = np.fmin.reduce(self._per_run(lambda run: run.tau, np.nan), axis=-1)
+        if np.any(shortest < self.tau) or np.any(np.diff(np.sort(self.tau)) == 0):
+            raise InputError(
+                "Runs with different `tau` lie along `replica`, or runs with the same `tau` along "
+                "`tau`. Join other seeds along `replica`, and other time steps along `tau`."
+            )
+
+
+def _label(key: str, run: RunRecord) -> float:
+    return run.labels.get(key, np.nan)
+
+
+def _shared_record(runs: Array) -> Record | None:
+    """Raises if the runs of one point do not estimate the same number."""
+    distinct = list({id(run.shared): run.shared for run in runs if run}.values())
+    for first, other in itertools.pairwise(distinct):
+        for key in (key for key, value in first.point.items() if other.point.get(key) != value):
+            raise InputError(
+                f"Runs that differ in {key} ({first.point[key]} and {other.point.get(key)}) lie "
+                "along `replica` or `tau`, and cannot be pooled. Join them along a new dimension."
+            )
+    # Only a run that took pure estimates names the observables.
+    return max(distinct, key=lambda shared: len(shared.facts.observables), default=None)

@@ -1,0 +1,128 @@
+"""The limit τ → 0, with what the time steps cannot show of the way there.
+
+    E(τ) = E₀ + aτ + D·(−κ·rejection(τ) + λ·(τΩ)²)
+
+D = ∫ ⟨δE(0) δE(t)⟩ dt of one walker is the walk's noise, which its error bars measure. A walker
+that is rejected stands still for a step, and that feeds the noise back into the energy. E₀ and a
+are free. κ and λ are nearly the same for every system, so they have Gaussian priors, and E₀ and
+its error are the posterior's. docs/analysis.md says where the priors come from.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cdmc.arrays import Array
+from cdmc.statistics import student_factor
+from workflow.analysis.statistics.runs import Estimate
+
+KAPPA = 1.05
+KAPPA_SPREAD = 0.5
+LAMBDA_SPREAD = 1.0
+CURVED_P = 0.003  # λ is set free if the data are this unlikely without
+_LIKENESS = 100.0  # degrees of freedom: how alike the noise is at different τ
+
+
+class Bend(NamedTuple):
+    """Arrays whose last axis is tau. Each of the two terms is for a prior of unit spread."""
+
+    tau: Array
+    expected: Array
+    rejection_term: Array
+    square_term: Array
+
+    @classmethod
+    def of(cls, tau: Array, rejection: Array, noise: Array) -> "Bend":
+        """`tau` is in units of 1/Ω."""
+        by_rejection = -noise * rejection
+        return cls(
+            tau, KAPPA * by_rejection, KAPPA_SPREAD * by_rejection, LAMBDA_SPREAD * noise * tau**2
+        )
+
+    def of_either_sign(self) -> "Bend":
+        """For a walk that is not quite the one that was measured."""
+        spread = np.hypot(self.expected, self.rejection_term)
+        return self._replace(expected=0 * self.expected, rejection_term=spread)
+
+
+class Limit(NamedTuple):
+    value: Array
+    error: Array
+    chi2: Array
+    dof: Array
+    p_value: Array
+    curved: Array  # whether λ was set free
+
+
+@np.errstate(all="ignore")
+def steadied(data: Estimate, length: Array) -> tuple[Estimate, Array]:
+    """Errors that lean on those of the other time steps, and the variance of a unit length.
+
+    A run that missed a tail has too small an error, and must not weigh more for it.
+    """
+    use = np.isfinite(data.value) & np.isfinite(data.error)
+    freedom = np.where(use, np.maximum(data.freedom, 1), 0)
+    own = data.error**2 * length
+    all_freedom = freedom.sum(axis=-1, keepdims=True)
+    common = np.sum(freedom * own, axis=-1, keepdims=True, where=use) / all_freedom
+    error = np.sqrt((freedom * own + _LIKENESS * common) / (freedom + _LIKENESS) / length)
+    return Estimate(data.value, error, np.minimum(all_freedom, freedom + _LIKENESS)), common
+
+
+@np.errstate(all="ignore")
+def posterior(bend: Bend, variance: Array, free: bool = False) -> tuple[Array, Array, Array]:
+    """The design, the matrix that turns data into (E₀, a, κ, λ), and the variance of E₀.
+
+    A time step with no variance is left out.
+    """
+    use = np.isfinite(variance)
+    unit = np.sqrt(np.max(variance, axis=-1, keepdims=True, where=use, initial=1e-200))
+    x = bend.tau / np.max(np.where(use, bend.tau, 1e-9), axis=-1, keepdims=True)
+    columns = 1 + 0 * x, x, bend.rejection_term / unit, x**2 if free else bend.square_term / unit
+    design = np.where(use[..., None], np.stack(np.broadcast_arrays(*columns), axis=-1), 0)
+    weighted = design.mT * np.where(use, 1 / np.maximum(variance / unit**2, 1e-8), 0)[..., None, :]
+    prior = np.diag([1e-12, 1e-12, 1, 1e-12 if free else 1])
+    # With too few time steps it would be singular; such a result is not used.
+    covariance = np.linalg.inv(np.nan_to_num(weighted @ design) * (1 + 1e-14 * np.eye(4)) + prior)
+    return design, covariance @ weighted, covariance[..., 0, 0] * unit[..., 0] ** 2
+
+
+@np.errstate(all="ignore")
+def limit(bend: Bend, data: Estimate) -> Limit:
+    """For points with two time steps or more."""
+    usual, curved = (_limit(bend, data, free) for free in (False, True))
+    use = np.isfinite(data.value) & np.isfinite(data.error)
+    freedom = np.min(data.freedom, axis=-1, where=use, initial=1e9)
+    chance = special.fdtrc(1, freedom, np.maximum(usual.chi2 - curved.chi2, 0))
+    # A curve that was picked because of a fluctuation is off by that very fluctuation.
+    doubt = np.where(chance > CURVED_P**2, curved.value - usual.value, 0)
+    curved = curved._replace(error=np.hypot(curved.error, doubt))
+    take = (chance < CURVED_P) & (curved.dof >= 0)
+    return Limit(*(np.where(take, *pair) for pair in zip(curved, usual, strict=True)))
+
+
+def _limit(bend: Bend, data: Estimate, free: bool) -> Limit:
+    use = np.isfinite(data.value) & np.isfinite(data.error)
+    variance = np.where(use, data.error**2, np.nan)
+    design, solver, spread = posterior(bend, variance, free)
+    # Fitting differences from one datum keeps a constant exact.
+    first = np.take_along_axis(data.value, use.argmax(axis=-1)[..., None], axis=-1)
+    excess = np.where(use, data.value - first - bend.expected, 0)
+    coefficients = np.einsum("...kt,...t->...k", solver, excess)
+
+    largest = np.max(variance, axis=-1, where=use, initial=0)
+    misfit = (excess - np.einsum("...tk,...k->...t", design, coefficients)) ** 2
+    strain = np.sum(coefficients[..., 2 : 4 - free] ** 2, axis=-1) / largest
+    chi2 = np.sum(misfit / np.maximum(variance, 1e-8 * largest[..., None]), -1, where=use) + strain
+    chi2 = np.where(largest > 0, chi2, 0)
+    dof = use.sum(axis=-1) - 2 - free
+    freedom = np.min(data.freedom, axis=-1, where=use, initial=1e9)
+    return Limit(
+        value=first[..., 0] + coefficients[..., 0],
+        error=np.where(largest > 0, np.sqrt(spread) * student_factor(freedom), 0),
+        chi2=chi2,
+        dof=dof,
+        p_value=np.where(dof > 0, special.fdtrc(dof, freedom, chi2 / dof), np.nan),
+        curved=np.full(dof.shape, free),
+    )

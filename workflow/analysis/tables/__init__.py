@@ -1,0 +1,1 @@
+"""The answers as plain records, one for each row of a table."""

@@ -1,0 +1,169 @@
+"""One plain record for each point: what the table, the JSON, the CSV and the report show."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from workflow.analysis.answers.at_zero import analyse, at_zero, observed, per_particle
+from workflow.analysis.answers.units import Units, in_units
+from workflow.analysis.trust.flags import FAINT_STATE, FLAGS
+from workflow.store.record import Record
+
+Row = dict[str, Any]
+
+_NO_ZEEMAN = (
+    "E has no Zeeman term. `cdmc analyze` with `--ground-state --units meV` adds it, and names the "
+    "lowest state."
+)
+_RESULTS = [
+    "energy",
+    "error",
+    "energy_imag",
+    "error_imag",
+    "exact_energy",
+    "fit",
+    "chi2",
+    "dof",
+    "runs",
+    "released_energy",
+    "released_error",
+    "released_time",
+    "energy_infinite_walkers",
+    "error_infinite_walkers",
+]
+
+
+@dataclass
+class Listing:
+    records: list[Row]
+    parameters: list[str]
+    varying: list[str]
+    remedies: dict[str, str]
+
+    @property
+    def shown(self) -> list[str]:
+        """The parameters that a table has columns for."""
+        return self.varying or self.parameters[:1]
+
+    def rows(self) -> list[Row]:
+        """The records with every key, NaN for None, and lists as words."""
+        keys = dict.fromkeys(key for record in self.records for key in record)
+        return [{key: _flat(record.get(key)) for key in keys} for record in self.records]
+
+
+@dataclass
+class Summary(Listing):
+    places: list[dict[str, int]]  # of each record in the Dataset, for `isel`
+    bounds: list[bool]  # for each record, whether its energy is only an upper bound
+    untuned: int  # points whose optimisation kept the starting function
+    observables: list[str]
+    remarks: list[str]
+    units: str
+
+
+def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary:
+    """Cells that are masked, or that no spec listed, are left out. A point is there once."""
+    points = analyse(ds, **options)
+    selection = points.selection
+    scale = Units.of(points.selection, units)
+    result = in_units(at_zero(points), selection, units)
+    sizes = {dim: selection.sizes[dim] for dim in selection.point_dims}
+
+    def column(name: str) -> list[Any]:
+        return result[name].variable.set_dims(sizes).values.ravel().tolist()
+
+    own = {name: column(name) for name in map(str, result.coords) if _is_label(result, name)}
+    columns = {
+        name: column(name)
+        for name in [*per_particle(points), *_RESULTS, *observed(points)]
+        if name in result.data_vars
+    }
+    columns |= {
+        str(name): column(str(name)) for name in result if str(name).startswith("optimized")
+    }
+    names = result.flag.values
+    raised = result["flags"].values.reshape(-1, result.flag.size)
+    records = []
+    places = []
+    bounds = []
+    seen = set()
+    parameters: Row = {}
+    remedies = {name: flag.remedy for name, flag in FLAGS.items()}
+    for k, point in enumerate(selection.points):
+        runs = [run for run in selection.records[k].flat if run]
+        identity = point and repr((point.point, sorted(map(repr, (r.identity for r in runs)))))
+        if point is None or identity in seen:
+            continue
+        seen.add(identity)
+        seeds = sorted({run.shared.settings["seed"] for run in runs}, key=lambda seed: seed or 0)
+        method = point.settings["method"]
+        about = {"system": point.system, "method": method, "seed": seeds if seeds[1:] else seeds[0]}
+        labels = point.labels | {n: v[k] for n, v in own.items() if n not in point.labels | about}
+        labels |= {key: value for key, value in point.facts.details.items() if key in labels}
+        record: Row = (
+            labels
+            | point.facts.details
+            | {name: plain(values[k]) for name, values in columns.items()}
+        )
+        record["flags"] = names[raised[k]].tolist()
+        record |= _target(ds, point.labels, record["error"], scale.factor[k])
+        bounds.append(method == "vmc" or not point.facts.exact_phase)
+        # A custom argument that is called upper_bound keeps its key.
+        about |= {"units": scale.name} | (
+            {} if "upper_bound" in labels else {"upper_bound": bounds[-1]}
+        )
+        records.append(record | about)
+        places.append(
+            dict(zip(sizes, map(int, np.unravel_index(k, [*sizes.values()])), strict=True))
+        )
+        parameters |= labels
+        remedies |= point.facts.hazards
+        if point.facts.release_needs and "release_falling" in record["flags"]:
+            remedies["release_falling"] = f"{FLAGS['release_falling'].remedy} {FAINT_STATE}"
+    distinct = [*parameters, "system", "method", "seed"]
+    return Summary(
+        records=records,
+        places=places,
+        parameters=[*parameters],
+        varying=[name for name in distinct if len({repr(r.get(name)) for r in records}) > 1],
+        bounds=bounds,
+        untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
+        observables=[*observed(points)][::2],
+        remarks=[*dict.fromkeys(r for point in selection.points if point for r in _remarks(point))],
+        units=scale.words,
+        remedies=remedies,
+    )
+
+
+def _remarks(point: Record) -> list[str]:
+    with_zeeman = point.material and point.facts.states
+    return [*point.facts.remarks, *[_NO_ZEEMAN] * bool(with_zeeman)]
+
+
+def _is_label(result: xr.Dataset, name: str) -> bool:
+    """A coordinate with one number or word for each point. Those of a `stack` hold tuples."""
+    return name != "flag" and not isinstance(result[name].values.flat[0], tuple)
+
+
+def _target(ds: xr.Dataset, labels: Row, error: float | None, factor: float) -> Row:
+    """The target is that of the store's latest spec, for the points that it lists."""
+    spec = ds.attrs.get("spec", "{}")
+    spec = json.loads(spec) if isinstance(spec, str) else spec
+    if not (target := spec.get("run", {}).get("target_error")):
+        return {}
+    listed = all(value in spec["grid"].get(key, [value]) for key, value in labels.items())
+    return {"target_met": error is not None and error <= float(factor * target) if listed else None}
+
+
+def plain(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _flat(value: Any) -> Any:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return math.nan if value is None else value

@@ -1,0 +1,259 @@
+"""Reasons not to trust a point: each with its test, its thresholds and its remedy.
+
+A test's keyword arguments are its thresholds, and its docstring says them in words. The table in
+docs/flags.md is made of those words.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cdmc.arrays import Array
+from cdmc.runs.settings import CORRECTION_TIME
+from workflow.analysis.statistics import replicas
+from workflow.analysis.statistics.fit import up_to
+from workflow.analysis.trust.evidence import Evidence, any_run, mean_of
+
+Test = Callable[..., Array]
+
+
+class Flag(NamedTuple):
+    test: Test
+    remedy: str
+
+    @property
+    def when(self) -> str:
+        thresholds: dict[str, Any] = self.test.__kwdefaults__ or {}
+        return " ".join((self.test.__doc__ or "").format(**thresholds).split())
+
+
+FLAGS: dict[str, Flag] = {}
+FAINT_STATE = (
+    "If that would take too long: the trial function holds a trace of a lower state, with another "
+    "winding. Start from that state instead, as with m = 0 or 1."
+)
+
+
+def flag(remedy: str) -> Callable[[Test], Test]:
+    def register(test: Test) -> Test:
+        FLAGS[test.__name__] = Flag(test, remedy)
+        return test
+
+    return register
+
+
+@np.errstate(all="ignore")
+def find(evidence: Evidence) -> dict[str, Array]:
+    """For each flag, the points that carry it. A system may raise any by itself, or its own."""
+    found = {name: entry.test(evidence) for name, entry in FLAGS.items()}
+    hazards = evidence.selection.fact("hazards")
+    for name in sorted({name for stated in hazards for name in stated}):
+        found[name] = found.get(name, False) | np.array([name in stated for stated in hazards])
+    return found
+
+
+@flag(
+    "Some runs failed and are left out. `cdmc status` says why. If a machine or a disk was at "
+    "fault, use --retry-failed."
+)
+def failed_runs(e: Evidence) -> Array:
+    """a run failed, or its energy holds a NaN"""
+    return any_run(e.runs.failed)
+
+
+@flag("Some runs are still missing. Run the sweep again to finish them.")
+def unfinished(e: Evidence) -> Array:
+    """a run is missing or short"""
+    return any_run(e.runs.unfinished) | ~any_run(e.runs.finished | e.runs.failed)
+
+
+@flag("One τ gives no extrapolation: this is the energy at that τ. Add two more.")
+def single_tau(e: Evidence) -> Array:
+    """there is one τ, and the energy depends on τ"""
+    return (np.isfinite(e.points.energy.value).sum(axis=1) == 1) & e.varies & e.has_time_step
+
+
+@flag("Too few independent blocks for an error bar. Raise blocks.")
+def too_short(e: Evidence, *, blocks: int = 25, independent: int = 7) -> Array:
+    """under {blocks} blocks after warm-up, or under {independent} independent ones in a run:
+    on average, or judged by the system's slowest time; or under twice that many pure samples"""
+    count = e.runs.count
+    # One run's autocorrelation time is too noisy to judge by, so the point's runs are pooled.
+    crowding = mean_of(e.runs.inefficiency / count, e.noisy)
+    few = e.noisy & (count < np.maximum(blocks, 2 * independent * e.slowest_blocks))
+    unobserved = e.observables is not None and e.observables.blocks < 2 * independent
+    return (
+        any_run(few | (e.runs.finished & (count < 2))) | (crowding > 1 / independent) | unobserved
+    )
+
+
+@flag("The walk had not settled after the warm-up. Raise warmup and blocks.")
+def drifting(e: Evidence, *, p: float = 2e-4, slow_times: int = 2) -> Array:
+    """a transient was cut off, there is a trend at p = {p}, or the warm-up is under {slow_times}
+    of the system's slowest times and the trial function was not tuned"""
+    scores = np.where(e.noisy, e.runs.trend, 0)
+    number = e.noisy.sum(axis=(1, 2))
+    together = abs(scores.sum(axis=(1, 2))) / np.sqrt(number) > -special.ndtri(p / 2)
+    alone = abs(scores).max(axis=(1, 2)) > -special.ndtri(p / 2 / number)
+    early = e.noisy & ~e.tuned[:, None, None] & (e.points.warmup < slow_times * e.slowest_blocks)
+    return any_run((e.runs.transient > 0) | early) | together | alone
+
+
+@flag("The population is too small for this trial function. Set optimize = true, or raise walkers.")
+def population_bias(e: Evidence, *, scatter: float = 0.25, errors: float = 0.5) -> Array:
+    """block weights scatter by over {scatter:.0%}, or the bias left beyond the correction's
+    window, judged from its two halves, is over {errors} errors"""
+    shifts = replicas.combine(e.runs.shift, e.points.share)
+    present = np.isfinite(shifts.value)
+    shift = mean_of(shifts.value, present)
+    noise = np.sqrt(mean_of(shifts.error**2, present) / present.sum(axis=1))
+    # Each further half window would move E by a like share of what the last one did.
+    memory = np.maximum(
+        mean_of(e.points.autocorrelation_time, present) * e.points.time_unit, e.slowest_time
+    )
+    left = shift / np.expm1(CORRECTION_TIME / 2 / e.rate / memory)
+    unconverged = (left > errors * e.points.fit.error) & (shift > 3 * noise)
+    return (unconverged | (mean_of(e.runs.weight_spread, e.used) > scatter)) & e.varies
+
+
+@flag("Many local energies were clipped. Set optimize = true, or lower tau.")
+def clipped(e: Evidence, *, share: float = 2e-3) -> Array:
+    """over {share:.1%} of local energies were clipped"""
+    return any_run(e.runs.clipped > share)
+
+
+@flag("Too many moves were rejected for the error to be linear in τ. Lower tau.")
+def low_acceptance(e: Evidence, *, share: float = 0.12, for_vmc: float = 0.5) -> Array:
+    """over {share:.0%}·N^¼ of moves were rejected ({for_vmc:.0%} for `vmc` with no release)"""
+    most = np.where(e.has_time_step, share * e.selection.fact("particles") ** 0.25, for_vmc)
+    return any_run(1 - e.runs.acceptance > most[:, None, None])
+
+
+@flag(
+    "The time steps are too long for the fit to be good to this precision. Lower tau, or set "
+    "time_unit = 'omega'."
+)
+def large_tau(e: Evidence, *, step: float = 0.1, bend: float = 0.25, errors: float = 0.7) -> Array:
+    """τΩ > {step}, and E(τ) is expected to bend by over {bend} errors; or a fit that was asked for
+    is expected to be off by {errors} errors"""
+    points = e.points
+    used = e.used.any(axis=2)
+    longest = np.where(used, e.selection.tau, 0).max(axis=1) * points.time_unit * e.stiffness
+    curve = points.energy._replace(value=points.bend.expected - points.bend.square_term)
+    if points.order is None:
+        bias = abs(up_to(e.selection.tau, curve, 1).value)
+        return (longest > step * (1 + 1e-9)) & (bias > bend * points.fit.error) & e.varies & ~e.vmc
+    # Both estimators come from one walk, so the gap between them is known well.
+    gap = points.energy.value - points.steady.value
+    bias = abs(up_to(e.selection.tau, curve._replace(value=curve.value + gap), points.order).value)
+    return (bias > errors * points.fit.error) & (used.sum(axis=1) > 1) & e.varies & ~e.vmc
+
+
+@flag(
+    "E(τ) does not follow the fit, or is curved with no τ to spare for a check. Add smaller "
+    "values of tau, and leave out the largest."
+)
+def poor_fit(e: Evidence, *, p: float = 0.003) -> Array:
+    """p < {p}, or the data bend more than expected and there are only three τ"""
+    fit = e.points.fit
+    return (fit.p_value < p) | ((fit.order == 2) & (fit.dof == 0) & (e.points.order is None))
+
+
+@flag("Replicas differ by more than their errors. Raise blocks and warmup.")
+def replicas_disagree(e: Evidence, *, p: float = 0.002) -> Array:
+    """p < {p}"""
+    several = e.points.replicas > 1
+    dof = np.sum(e.points.replicas - 1, axis=1, where=several)
+    chi2 = replicas.chi_squared(e.runs.energy, e.points.share).sum(axis=1)
+    return special.fdtrc(dof, mean_of(e.points.energy.freedom, several), chi2 / dof) < p
+
+
+@flag("Im E is not zero within its error. Raise blocks, and lower tau.")
+def imaginary_energy(e: Evidence, *, errors: float = 4.5) -> Array:
+    """Im E is {errors} errors from zero"""
+    return abs(e.points.imaginary_fit.value) > errors * e.points.imaginary_fit.error + 1e-9
+
+
+@flag(
+    "The density reaches the edge of the box, or of the histograms. Enlarge box, or use a wider "
+    "trial function or a larger bin_width."
+)
+def box_edge(e: Evidence, *, edge: float = 1e-4, beyond: float = 0.01) -> Array:
+    """{edge:.2%} of the density is at a periodic box's edge, or {beyond:.0%} is beyond the
+    histograms"""
+    return any_run((e.per_run("edge") > edge) | (e.per_run("outside") > beyond))
+
+
+@flag("The local energy has infinite variance. Set optimize = true, or change the trial function.")
+def infinite_variance(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag("The potential has a well that no walker visits. Write a log_trial that is centred on it.")
+def unvisited_well(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag("The literal method's walkers stick at a vortex. Use method = 'cdmc'.")
+def literal_vortex(e: Evidence) -> Array:
+    """`literal` with an inexact trial function that may have a vortex"""
+    return e.selection.walked_by("literal") & e.selection.fact("vanishes") & e.varies
+
+
+@flag(
+    "The mean phase is lost in noise before the release ends, so an earlier time is shown. "
+    "Raise walkers or blocks."
+)
+def release_phase_lost(e: Evidence) -> Array:
+    """the curve ends before `release_time`"""
+    if (curves := e.release) is None:
+        return np.zeros(len(e.varies), bool)
+    return ~curves.usable[:, -1] & np.isfinite(curves.energy[:, 0])
+
+
+@flag("The released energy is still falling. Raise release_time.")
+def release_falling(e: Evidence, *, errors: float = 3) -> Array:
+    """E(t) fell over the last 0.5/Ω by {errors} times that drop's error, and by more than E's;
+    or the system holds a lower state that takes longer to emerge"""
+    if (curves := e.release) is None:
+        return np.zeros(len(e.varies), bool)
+    fell = curves.at_end(curves.drop - np.maximum(errors * curves.drop_error, curves.error)) > 1e-9
+    return fell | (
+        curves.at_end(curves.times) * e.points.time_unit < e.selection.fact("release_needs")
+    )
+
+
+@flag("The pure estimates still hold some of the trial function's bias. Raise pure_time.")
+def short_lag(e: Evidence, *, least: float = 2, errors: float = 0.7) -> Array:
+    """`pure_time` is under {least}/Ω or the system's slowest time; or the bias that is left,
+    judged from the lag's two halves, is over {errors} errors"""
+    if (found := e.observables) is None:
+        return np.zeros(len(e.varies), bool)
+    lag = e.selection.setting("pure_time").max(axis=(1, 2)) * e.points.time_unit
+    brief = (lag > 0) & (
+        lag < np.maximum(least / e.stiffness, e.slowest_time * ~e.tuned) * (1 - 1e-9)
+    )
+    first = found.first_change
+    second = found.second_change
+    # Each further half lag would move it by a like share of what the last one did.
+    share = np.clip(second.value / first.value, 0.2, 0.9)
+    left = abs(second.value) * share / (1 - share)
+    unsettled = (abs(second.value) > 3.5 * second.error) & (
+        left > errors * found.at_zero.error + 1e-9
+    )
+    return (brief | unsettled.any(axis=1)) & e.varies & ~e.vmc
+
+
+@flag(
+    "Too few ancestors have descendants left for the pure estimates. Lower pure_time, set "
+    "optimize = true, or raise walkers."
+)
+def few_ancestors(e: Evidence, *, least: int = 30) -> Array:
+    """effectively under {least} are left at the end of the lag"""
+    if e.observables is None:
+        return np.zeros(len(e.varies), bool)
+    return (e.observables.ancestors < least) & e.varies & ~e.vmc
