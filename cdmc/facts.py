@@ -26,6 +26,17 @@ class Search(NamedTuple):
     reach: int  # the largest |L| among them
     kept: int
     at_edge: bool  # it barely kept this one, or could not compare states near those that it kept
+    is_free: bool = False  # no list of the user's restricted it
+
+
+class Phase(NamedTuple):
+    """What is known of a phase that is not exact. Errors are of the quantity that is quoted."""
+
+    prior: float | None  # a guess at the excess over the exact value
+    parameters: int = 0  # it depends on so many of the tuned numbers, which come first
+    key: str = ""  # that makes it better
+    shells: int = 0  # that key's value in effect
+    needs_tuning: bool = False  # its shells start with no weight
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +60,17 @@ class Facts:
     ups: int | None = None  # of particles with spin, those with spin up; they come first
     states: list[str] = field(default_factory=list)  # the keys of L and S, where states compete
     spin_times_field: float = 0.0  # for the Zeeman term
-    likely_bias: float = 0.0  # of the fixed phase
+    likely_bias: float = 0.0  # not read any more; a record keeps its layout
     search: Search | None = None
     details: dict[str, float] = field(default_factory=dict)  # further columns of a table
     unit_at: str = ""  # where the natural unit is not this point's own ħω_H/2, whose it is
     remarks: list[str] = field(default_factory=list)  # for the notes under a table
-    hazards: dict[str, str] = field(default_factory=dict)  # flags that it raises, with remedies
+    hazards: dict[str, str] = field(default_factory=dict)  # flags, with any remedy of its own
+    # The facts from here on are stored only where they are not at their defaults.
+    phase: Phase | None = None
+    sense: int = 0  # the sign of L that the field favours
+    attraction: float = 0.0  # between an exciton's two charges, in e²/εℓ
+    crossing_time: float = 0.0  # in which walkers pass between separate wells
+
+
+LATER_FACTS = ("phase", "sense", "attraction", "crossing_time")

@@ -33,7 +33,7 @@ class Material(NamedTuple):
     def of(cls, given: Any) -> "Material":
         """From a name, a table, or text such as "mass=0.067, epsilon=12.4, g=-0.44"."""
         if isinstance(given, str) and "=" in given:
-            given = dict(re.findall(r"(\w+)\s*=\s*([^\s,;}]+)", given))
+            given = _table_in(given)
         if not isinstance(given, Mapping):
             for name, material in KNOWN.items():
                 if name.lower() == str(given).strip().lower():
@@ -43,11 +43,25 @@ class Material(NamedTuple):
                 "Or give its constants: { mass = 0.067, epsilon = 12.4, g = -0.44 }."
             )
         table = {str(key).lower().replace("ε", "epsilon"): value for key, value in given.items()}
-        if table.keys() != _CONSTANTS.keys():
+        if table.keys() != _CONSTANTS.keys() or len(table) < len(given):
             raise InputError(
-                f"A material takes exactly mass, epsilon and g; this has {', '.join(table)}."
+                "A material takes exactly mass, epsilon and g; this has "
+                f"{', '.join(map(str, given))}."
             )
         return cls(*(rule.check(f"material.{key}", table[key]) for key, rule in _CONSTANTS.items()))
+
+    @property
+    def label(self) -> str:
+        """Its name if it has one. It can be given as a `material` again."""
+        return next((name for name, known in KNOWN.items() if known == self), self._constants)
+
+    @property
+    def in_words(self) -> str:
+        return self.label + f" ({self._constants})" * (self in KNOWN.values())
+
+    @property
+    def _constants(self) -> str:
+        return ", ".join(f"{key}={value:.12g}" for key, value in self._asdict().items())
 
     @property
     def hartree(self) -> float:
@@ -71,6 +85,18 @@ class Material(NamedTuple):
             STANDS_FOR.get(key, key): canonical(value * factors[key]) if key in factors else value
             for key, value in values.items()
         }
+
+
+def _table_in(text: str) -> dict[str, str]:
+    """Each value is all that stands before the next name, so nothing is passed over."""
+    before, *parts = re.split(r"([^\W\d]\w*)\s*=", text.strip().removeprefix("{").removesuffix("}"))
+    names = parts[::2]
+    if before.strip() or len({*names}) < len(names):
+        raise InputError(
+            f"material = {text!r} cannot be read. Give a name alone, or each constant once, as in "
+            "mass=0.067 epsilon=12.4 g=-0.44."
+        )
+    return {name: value.strip(" \t\n,;") for name, value in zip(names, parts[1::2], strict=True)}
 
 
 KNOWN = {"GaAs": Material(0.067, 12.4, -0.44)}

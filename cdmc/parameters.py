@@ -107,8 +107,8 @@ def to_number(name: str, value: Any) -> float:
         refuse_separators(name, text)
         if re.fullmatch(r"[+-]?\d+,\d+", text):
             raise InputError(
-                f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}, "
-                "or a list in square brackets for several values."
+                f"{name} = {value!r} has a decimal comma. Write {text.replace(',', '.')}"
+                + ("." if "." in name else ", or a list in square brackets for several values.")
             )
         top, slash, bottom = text.partition("/")
         with suppress(ValueError, ZeroDivisionError):

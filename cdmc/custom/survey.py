@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import eigsh
 
 from cdmc.arrays import Array
 from cdmc.kernel.layout import ENERGY, FIRST_PARTICLE, KX, KY, LOG, VX, VY
@@ -17,6 +18,8 @@ from cdmc.systems.plane import irregular_cloud
 from cdmc.systems.probe import rows_at
 
 _UNVISITED = 9.0  # e-foldings of the density below its peak
+_CELLS = 80
+_CIRCLE = np.exp(2j * np.pi * np.arange(512) / 512)
 _ZOOMS = 22
 _MOST_CANDIDATES = 12
 
@@ -106,9 +109,7 @@ class Survey:
         """A minimum of the fixed-phase potential, below the walk's energy, that no walker finds."""
 
         def fixed_phase_potential(places: Array, rows: Array) -> Array:
-            k = rows[FIRST_PARTICLE + KX] + 1j * rows[FIRST_PARTICLE + KY]
-            confinement = np.abs(k - 0.5j * field * places) ** 2 + np.abs(omega0 * places) ** 2
-            return np.nan_to_num(confinement + self.at(places, potential)[ENERGY], nan=np.inf)
+            return self._fixed_phase_potential(places, rows, potential, field, omega0)
 
         visited = self.density > 0
         own = fixed_phase_potential(self.near, self.rows)[visited]
@@ -124,6 +125,41 @@ class Survey:
             if hidden.any():
                 return complex(places[hidden][well[hidden].argmin()])
         return None
+
+    def crossing_time(self, potential: Sequence[Term], field: float, omega0: float) -> float:
+        """One over the gap of a particle in the fixed-phase potential, if that has two wells."""
+        places = self.reach * _square(_CELLS)
+        well = self._fixed_phase_potential(places, self.at(places), potential, field, omega0)
+        spacing = 2 * self.reach / _CELLS
+        line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(_CELLS, _CELLS))
+        well = np.minimum(well - well.min(), 1e6)
+        hamiltonian = sparse.kronsum(line, line) / spacing**2 + sparse.diags_array(well.ravel())
+        start = np.cos(np.arange(well.size))
+        first, second = np.sort(eigsh(hamiltonian.tocsc(), 2, sigma=0, v0=start)[0])
+        if ndimage.label(well < second, np.ones((3, 3)))[1] < 2:
+            return 0.0
+        return float(f"{1 / max(second - first, 1e-9):.2g}")
+
+    def windings(self, terms: Sequence[Term], alone: bool = False) -> Array:
+        """Of the phase, as one particle goes around each of some circles. NaN near a vortex.
+
+        If it is `alone`, no circle holds another particle.
+        """
+        centres = self.reach / 8 * irregular_cloud(4)[:, None, None]
+        spokes = self.reach * np.array([0.11, 0.23, 0.47])[:, None] * _CIRCLE
+        places = centres + spokes
+        others = (self.cloud[1:] + 2 * self.reach * alone).reshape(-1, 1, 1, 1) + 0 * places
+        rows = rows_at(terms, np.concatenate([places[None], others]))
+        along = (spokes.conj() * (rows[FIRST_PARTICLE + KX] + 1j * rows[FIRST_PARTICLE + KY])).imag
+        fine = along.mean(axis=-1)
+        return np.where(abs(fine - along[..., ::2].mean(axis=-1)) < 1e-6, fine, np.nan)
+
+    def _fixed_phase_potential(
+        self, places: Array, rows: Array, potential: Sequence[Term], field: float, omega0: float
+    ) -> Array:
+        k = rows[FIRST_PARTICLE + KX] + 1j * rows[FIRST_PARTICLE + KY]
+        confinement = np.abs(k - 0.5j * field * places) ** 2 + np.abs(omega0 * places) ** 2
+        return np.nan_to_num(confinement + self.at(places, potential)[ENERGY], nan=np.inf)
 
     def _variance(self, rows: Array) -> Array:
         return np.nan_to_num(

@@ -3,16 +3,16 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.custom import extent
 from cdmc.custom.code import Piece
-from cdmc.custom.survey import Singularity, Survey
+from cdmc.custom.findings import Findings, with_tuned_phase
+from cdmc.custom.survey import Survey
 from cdmc.errors import InputError
 from cdmc.facts import Facts
 from cdmc.kernel.terms import Term
@@ -20,7 +20,7 @@ from cdmc.parameters import suggestion, to_number
 from cdmc.systems import plane
 from cdmc.systems.base import System
 from cdmc.systems.parts.factor import Factor, Fixed, Part
-from cdmc.systems.parts.harmonics import Harmonics, Symmetry
+from cdmc.systems.parts.harmonics import Harmonics
 from cdmc.systems.parts.radial import Correlation
 from cdmc.systems.parts.sums import over_particles
 from cdmc.systems.parts.surface import distances
@@ -28,42 +28,6 @@ from cdmc.systems.plane import Planar, Plane
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
-
-
-_SINGULAR = "The local energy diverges where the walkers go, so E(τ) is no line. "
-_ADD_CUSP = "Set optimize = true, which gives the trial function its cusp."
-_SOFTEN = "Soften the potential there, or write a log_trial that cancels it."
-_HIDDEN_WELL = (
-    "The potential has a well near ({0.real:.1f}, {0.imag:.1f}) that may hold a lower state, and "
-    "no walker goes there. Write a log_trial that is centred on it."
-)
-_BREAKS_MOMENTUM = (
-    "The custom potential is not circular, so L is not conserved: momentum only picks the trial "
-    "function, and E is an upper bound to the lowest state of that spin."
-)
-_UNKNOWN_TIME = 30.0  # in units of 1/Ω
-
-
-class _Findings(NamedTuple):
-    symmetry: Symmetry
-    singularities: list[Singularity]
-    well: complex | None
-    off_centre: float
-
-
-def custom_facts(base: Planar, replaces_trial: bool) -> Facts:
-    """What still holds of a system's facts with a user's functions on top."""
-    facts = base.facts
-    return replace(
-        facts,
-        rate=max(facts.rate, 1.0),  # an added potential may be what sets the time scale
-        exact_phase=False,
-        exact_energy=None,
-        vanishes=facts.vanishes or replaces_trial,
-        scales_known=False,
-        trial_ring=None if replaces_trial else facts.trial_ring,
-        exact_ring=None,
-    )
 
 
 class Custom(System):
@@ -281,35 +245,26 @@ class Custom(System):
     def facts_for(self, tuned: bool) -> Facts:
         if not self._changes_the_walk:
             return self._base.facts_for(tuned)
-        facts = custom_facts(self._base, self._code.replaces_trial)
-        findings = self._findings
-        hazards = dict(self._base.facts_for(tuned=True).hazards)  # the survey judges cusps itself
-        if singular := [s for s in findings.singularities if not tuned or s.strength is None]:
-            mendable = all(s.strength is not None for s in singular)
-            hazards["infinite_variance"] = _SINGULAR + (_ADD_CUSP if mendable else _SOFTEN)
-        if findings.well is not None:
-            hazards["unvisited_well"] = _HIDDEN_WELL.format(findings.well)
-        # Without circular symmetry, a vortex may relax to another winding at any rate.
-        unwinds = facts.vanishes and findings.symmetry is not Symmetry.CIRCLE
-        return replace(
-            facts,
-            hazards=hazards,
-            remarks=[_BREAKS_MOMENTUM]
-            * bool(facts.states and findings.symmetry is not Symmetry.CIRCLE),
-            off_centre=findings.off_centre,
-            trial_ring=None if tuned else facts.trial_ring,
-            release_needs=_UNKNOWN_TIME / self.omega
-            if unwinds and self._code.potential
-            else facts.release_needs,
-        )
+        return self._findings.facts(self._base, self._code, tuned)
+
+    def facts_with_arguments(self, facts: Facts, names: Sequence[str]) -> Facts:
+        if not names:
+            return facts
+        shifted = [
+            self.with_arguments({name: 1.01 * self._values[name] + 0.01}).trial_terms()
+            for name in names
+        ]
+        return with_tuned_phase(facts, self._survey, shifted)
+
+    @property
+    def _survey(self) -> Survey:
+        with np.errstate(all="ignore"):
+            return Survey(self.trial_terms(), self.particles, self.reach)
 
     @cached_property
-    def _findings(self) -> _Findings:
-        with np.errstate(all="ignore"):
-            survey = Survey(self.trial_terms(), self.particles, self.reach)
-            potential = [(plane.clear, ()), *self._terms(self._code.potential)]
-            well = survey.hidden_well(potential, self.field, self._base.omega0)
-            return _Findings(survey.symmetry(), survey.singularities(), well, survey.off_centre())
+    def _findings(self) -> Findings:
+        external = self._terms(self._code.external)
+        return Findings.of(self._survey, self._base, external, self._terms(self._code.interaction))
 
     def _from_derivatives(self, pieces: tuple[Piece, ...], vector_potential: bool) -> list[Term]:
         return [

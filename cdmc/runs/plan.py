@@ -131,6 +131,7 @@ class Run:
     @property
     def facts(self) -> Facts:
         facts = self.system.facts_for(tuned=bool(self.settings.optimize))
+        facts = self.system.facts_with_arguments(facts, self.settings.tuned_arguments)
         return replace(facts, observables=list(self.observables))
 
     @property

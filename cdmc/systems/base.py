@@ -176,6 +176,10 @@ class System(ABC):
         """The same problem, with these arguments of its trial function changed."""
         return self
 
+    def facts_with_arguments(self, facts: Facts, names: Sequence[str]) -> Facts:
+        """Once these arguments of the trial function are tuned too."""
+        return facts
+
     def facts_for(self, tuned: bool) -> Facts:
         """Tuning changes the modulus, so its profile is no longer known."""
         return replace(self.facts, trial_ring=None) if tuned else self.facts
@@ -210,6 +214,13 @@ class Builtin(Checked, System):
         `given` has the choices for those that the spec lists, and `zeeman` is for a unit of spin
         and of field. The result is never empty: a state that cannot exist says why when it is made.
         """
+        return {}
+
+    @classmethod
+    def contenders(
+        cls, values: Mapping[str, Any], spin: float | None, zeeman: float
+    ) -> dict[tuple[float, ...], Search]:
+        """What a free search would find among all spins, or for one. Empty if it cannot tell."""
         return {}
 
     @property

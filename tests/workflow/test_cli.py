@@ -17,7 +17,7 @@ def test_the_closing_table_json_and_csv_agree(cdmc_command):
     status, table, _ = cdmc_command("sweep", "--m", "-2,4", "--alpha", "1,1.4", "-o", "s.zarr")
     assert status == 0
     assert re.search(r"^-2 +1 +5 +5 +exact$", table, re.MULTILINE)
-    assert re.search(r"^4 +1\.4 +1\.0\d+\(\d+\) +1 ", table, re.MULTILINE)
+    assert re.search(r"^4 +1\.4 +1\.0\d+\(\d+\) +unknown +1 ", table, re.MULTILINE)
     assert "fixed-phase energy" in table
 
     points = json.loads(cdmc_command("analyze", "s.zarr", "--json")[1])

@@ -224,7 +224,7 @@ def test_a_join_of_partly_other_points_can_be_saved(cdmc_command):
 def test_methods_side_by_side_keep_their_own_fits(tmp_path, format_1):
     parts = [workflow.sweep(TINY | {"method": m}, tmp_path / m) for m in ("vmc", "cdmc")]
     table = joined(parts, "walk").cdmc.table()
-    assert table.fit.tolist() == ["constant", "linear"]
+    assert table.fit.tolist() == ["constant", "bent"]
     assert table.energy.tolist() == [part.cdmc.table().energy[0] for part in parts]
     with pytest.raises(InputError, match="differ in method"):
         joined(parts, "replica").cdmc.energy()

@@ -7,7 +7,7 @@ import xarray as xr
 from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
-from workflow.analysis.answers import ground, hall
+from workflow.analysis.answers import bulk, gaps, ground
 from workflow.analysis.answers.at_zero import WARMUP, analyse, at_zero, observed
 from workflow.analysis.answers.units import in_units
 from workflow.analysis.estimates import density
@@ -104,12 +104,12 @@ class Analysis:
         return in_units(at_zero(points)[[*observed(points), "flags"]], points.selection, units)
 
     def gap(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
-        """On the sphere: the charge gap and the exciton gap in e²/εℓ, with errors and flags."""
-        return hall.gaps(analyse(self._ds, fit=fit, warmup=warmup))
+        """On the sphere: the charge, exciton and activation gaps, with errors and flags."""
+        return gaps.gaps(analyse(self._ds, fit=fit, warmup=warmup))
 
     def bulk(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
         """On the sphere: the energy per particle, and any gaps, at 1/N → 0."""
-        return hall.bulk(analyse(self._ds, fit=fit, warmup=warmup))
+        return bulk.bulk(analyse(self._ds, fit=fit, warmup=warmup))
 
     def ground_state(
         self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None

@@ -11,7 +11,7 @@ import numpy as np
 from cdmc.arrays import Array
 from cdmc.parameters import canonical
 from cdmc.runs.settings import BLOCKS, MAX_STEPS, Settings
-from workflow.analysis.answers.at_zero import analyse
+from workflow.analysis.answers.at_zero import analyse, verdict
 from workflow.analysis.estimates.points import Points
 from workflow.analysis.statistics.time_step import Bend
 from workflow.analysis.trust import flags
@@ -44,6 +44,8 @@ def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
             f"{pursuit.missed} did not: a run failed, tau is far too long, or the budget of "
             f"{spec.budget:.3g} walker-steps a point is spent. Raise budget to go on."
         )
+    if advice := pursuit.on_the_phase():
+        say(advice)
 
 
 class _Pursuit:
@@ -76,6 +78,25 @@ class _Pursuit:
             before, self._own(done.reshape(len(before), -1), 0) * self.listed[:, None]
         )
         return not np.array_equal(self.plan, before)
+
+    def on_the_phase(self) -> str:
+        """Where the error that is left is not statistical, say what would shrink it."""
+        points = self._as_planned()
+        bias = np.where(self.listed & points.quotes_energy, verdict(points).phase.value, 0)
+        error = np.fmax(points.fit.error, self.writer.spec.target_error or 0)
+        larger = bias > error
+        records = [points.selection.points[k] for k in np.flatnonzero(larger | np.isnan(bias))]
+        keys = {r.facts.phase.key for r in records if r and r.facts.phase and r.facts.phase.key}
+        remedy = "".join(f"a larger {key}, or " for key in sorted(keys)) + "release_time"
+        if larger.any():
+            return (
+                f"At {how_many(larger.sum(), 'point')} the phase error, of up to "
+                f"{bias[larger].max():.1g}, is larger than the statistical one. More walking "
+                f"cannot help there: use {remedy}."
+            )
+        if np.any(np.isnan(bias) & np.isfinite(points.fit.value)):
+            return f"The phase error is unknown, and walking does not shrink it: use {remedy}."
+        return ""
 
     def plan_further(self) -> bool:
         spec = self.writer.spec

@@ -19,6 +19,7 @@ from workflow.report import labels
 LENGTH_UNIT = "($a_H$)"
 _ENERGY_UNITS = {"natural": r"$\hbar\omega_H/2$", "hartree": "Ha*", "meV": "meV"}
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
+_PHASE_ERROR = "phase error"
 _MOST_IN_A_LEGEND = 24
 _HEIGHT = 3.5  # inches
 
@@ -99,6 +100,18 @@ def one_point(ds: xr.Dataset) -> xr.Dataset:
     return ds if "tau" in ds.coords else ds.assign_coords(tau=selection.tau[0])
 
 
+def phase_bars(axes: Any, x: Any, y: Any, bias: Any, color: str, one_sided: bool = True) -> None:
+    """A broad, pale bar over the range in which the exact value is likely to lie."""
+    x, y, bias = (np.atleast_1d(np.asarray(part, float)) for part in (x, y, bias))
+    if not (shown := bias > 0).any():
+        return
+    style = {"linewidth": 6, "alpha": 0.25}
+    top = y if one_sided else y + bias
+    axes.vlines(x[shown], (y - bias)[shown], top[shown], color=color, **style)
+    if _PHASE_ERROR not in axes.get_legend_handles_labels()[1]:
+        axes.plot([], color="0.2", label=_PHASE_ERROR, **style)
+
+
 def legend(axes: Any) -> None:
     """Under the axes, where it hides nothing. The figure grows to hold it."""
     texts = axes.get_legend_handles_labels()[1]
@@ -120,3 +133,8 @@ def legend(axes: Any) -> None:
     )  # fmt: skip
     rows = math.ceil(len(texts) / columns)
     figure.set_figheight(max(figure.get_figheight(), _HEIGHT + 0.1 + 0.18 * rows))
+
+
+def own_phase_error(points: xr.Dataset) -> xr.DataArray:
+    """It has another name if a custom argument has taken this one."""
+    return points["energy_" * ("energy_phase_error" in points) + "phase_error"]

@@ -10,7 +10,17 @@ from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.inputs.selection import Selection
-from workflow.report.canvas import EXACT, Scales, canvas, legend, place_in, swept, symbol
+from workflow.report.canvas import (
+    EXACT,
+    Scales,
+    canvas,
+    legend,
+    own_phase_error,
+    phase_bars,
+    place_in,
+    swept,
+    symbol,
+)
 
 _MOST_LINES = 6  # unless they cross
 MOST_CURVES = 10  # there are so many colours
@@ -65,6 +75,7 @@ def _draw_lines(axes: Any, points: xr.Dataset, dims: list[str]) -> None:
         label = place_in(points, place) or "measured"
         style = {"color": f"C{k}", "capsize": 2, "markersize": 4}
         axes.errorbar(across, line.energy, line.error, fmt="o-", label=label, **style)
+        phase_bars(axes, across, line.energy, own_phase_error(line), f"C{k}")
         if "released_energy" in line:
             released = across, line.released_energy, line.released_error
             axes.errorbar(*released, fmt="s:", mfc="white", **style)

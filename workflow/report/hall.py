@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 from workflow.analysis.accessor import Analysis
-from workflow.analysis.answers.hall import SIZE
+from workflow.analysis.answers.groups import SIZE
 from workflow.analysis.inputs.selection import Selection
-from workflow.report.canvas import Scales, canvas, legend, place_in, symbol
+from workflow.report.canvas import Scales, canvas, legend, phase_bars, place_in, symbol
 
 _UNIT = r"($e^2/\epsilon\ell$)"
 
@@ -28,11 +28,11 @@ def energy_per_particle(ds: xr.Dataset, x: str | None = None, units: str = "natu
 
 
 def gap(ds: xr.Dataset, x: str | None = None, units: str = "natural") -> Figure:
-    """The charge gap (circles) and the exciton gap (squares), drawn in the same way."""
+    """The charge gap (circles) and the activation gap (squares), drawn in the same way."""
     Scales.of(ds, units)  # for its message; a gap is in e²/εℓ in any units
-    styles = {"charge_gap": "o-", "exciton_gap": "s--"}
+    styles = {"charge_gap": "o-", "activation_gap": "s--"}
     return _draw(
-        ds, Analysis(ds).gap(), styles, x, "Charge gap (●) and exciton gap (■)", f"gap {_UNIT}"
+        ds, Analysis(ds).gap(), styles, x, "Charge gap (●) and activation gap (■)", f"gap {_UNIT}"
     )
 
 
@@ -81,13 +81,16 @@ def _draw(
                 markersize=4,
                 label=text,
             )
+            bias = curve[f"{name}_phase_error"]
+            phase_bars(axes, across, value, bias, color, one_sided="gap" not in name)
             axes.plot(across, np.where(flagged.isel(place), value, np.nan), "rx", markersize=9)
             if lines is not None:
                 line = lines.isel(place)
-                ends = np.array([0, across[known].max()])
+                ends = np.linspace(0, across[known].max(), 30)
+                powers = [float(line[name + part]) for part in ("_curvature", "_slope", "")]
                 axes.plot(
                     ends,
-                    float(line[name]) + float(line[f"{name}_slope"]) * ends,
+                    np.polyval(powers, ends),
                     style[1:],
                     color=color,
                     linewidth=1,

@@ -12,16 +12,16 @@ from cdmc.errors import InputError
 from workflow.analysis.answers import ground
 from workflow.analysis.answers.at_zero import analyse
 from workflow.analysis.answers.units import Units
-from workflow.report.canvas import Scales, canvas, legend, symbol
+from workflow.report.canvas import Scales, canvas, legend, phase_bars, symbol
 
 
 def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     """Against one parameter: the lowest energy with its (L, S), and the others above it."""
     points = analyse(ds)
     scales = Scales.of(ds, units)
-    states = ground.contest(points, Units.of(points.selection, units))
+    states = ground.Contest(points, Units.of(points.selection, units))
     winners = ground.ground_state(points, units)
-    dims = [str(dim) for dim, size in states.template.sizes.items() if size > 1]
+    dims = [str(dim) for dim, size in states.groups.template.sizes.items() if size > 1]
     if len(dims) != 1:
         raise InputError(
             f"This figure needs one swept parameter beside L and S, not {dims}. Use ds.sel(...)."
@@ -32,14 +32,13 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     figure, (top, bottom) = canvas(
         "Ground state (L, S)" + " (× flagged)" * bool(flagged.any()), rows=2, width=7.0
     )
-    bottom.set_title(
-        "The states that ran, each with its L; the spins are set side by side", fontsize=10
-    )
+    bottom.set_title("The states that ran, each with its L", fontsize=10)
 
     curves = defaultdict(list)
     for dot, x in enumerate(across):
-        for place, (state, k) in enumerate(states.best_of_each_state(dot).items()):
-            curves[state].append((x, states.energy[dot, k] - lowest[dot], states.error[dot, k]))
+        for place, entry in enumerate(states.ranking(dot)):
+            state = entry.state
+            curves[state].append((x, entry.energy.value - lowest[dot], entry.energy.error))
             if place == 0:
                 top.annotate(
                     _label(state),
@@ -51,8 +50,8 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
                 )
     top.errorbar(across, lowest, winners.error.values.ravel(), fmt="o-", color="0.2", markersize=4)
     top.plot(across, np.where(flagged, lowest, np.nan), "rx", markersize=9)
-    # With few fields, a shift by their spacing would look like another field.
-    _draw_rivals(bottom, curves, min(np.diff(np.sort(across)).min(), np.ptp(across) / 8))
+    phase_bars(top, across, lowest, winners.phase_error.values.ravel(), "0.2")
+    _draw_rivals(bottom, curves)
     unit = ds[dims[0]].attrs.get("units", "1") if dims[0] in ds.coords else "1"
     top.margins(x=0.07, y=0.15)
     top.set(ylabel=scales.energy_label)
@@ -63,8 +62,8 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     return figure
 
 
-def _draw_rivals(axes: Any, curves: Mapping[tuple[float, ...], list[Any]], spacing: float) -> None:
-    """Each spin has a colour, and is moved a little to the side. The numbers are L."""
+def _draw_rivals(axes: Any, curves: Mapping[Any, list[Any]]) -> None:
+    """Each spin has a colour. The numbers are L."""
     spins = sorted({spin for _, spin in curves})
     labelled: dict[float, list[float]] = defaultdict(list)
     least_gap = 0.06 * max((row[1] for rows in curves.values() for row in rows), default=0)
@@ -75,8 +74,7 @@ def _draw_rivals(axes: Any, curves: Mapping[tuple[float, ...], list[Any]], spaci
     ):
         (x, above, error) = np.transpose(rows)
         k = spins.index(spin)
-        x = x + spacing * 0.8 * ((k + 0.5) / len(spins) - 0.5)
-        axes.errorbar(x, above, error, fmt="o-", color=f"C{k}", markersize=3, linewidth=0.5)
+        axes.errorbar(x, above, error, fmt="o", color=f"C{k}", markersize=3)
         for place, height in zip(x, above, strict=True):
             if all(abs(height - other) > least_gap for other in labelled[place]):
                 labelled[place].append(height)

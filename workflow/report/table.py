@@ -14,10 +14,6 @@ CHECKS = ("χ²/dof", "τ fit", "Im E", "exact E")  # in the order in which a na
 _SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
 _SHORT |= {"radius_squared": "⟨r²⟩", "inverse_distance": "Σ1/r"}
 _SHORT |= {"momentum": "L", "spin": "S", "next_momentum": "next L", "next_spin": "next S"}
-_PER_PARTICLE = {
-    "energy_per_particle": "E/N (e²/εℓ)",
-    "released_energy_per_particle": "released E/N",
-}
 
 
 class Table(NamedTuple):
@@ -56,13 +52,37 @@ def _number(value: float | None, digits: int) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
+def _phase_error(value: float | None) -> str:
+    """It is an estimate, so one digit or two say all."""
+    return "unknown" if value is None else f"{value:.2g}" if value >= 0.1 else f"{value:.1g}"
+
+
+def _phase_cell(record: Row, key: str, source: str) -> str:
+    if record["energy"] is None or record[key] == 0:
+        return ""
+    return _phase_error(record[key]) + f" ({record[source]})" * bool(record[source])
+
+
+def _combined_cell(record: Row, name: str, errors: list[str]) -> str:
+    value = record[name]
+    if isinstance(value, list | str):
+        return value if isinstance(value, str) else ",".join(map(str, value))
+    if value is None or not errors:
+        return _number(value, 6)
+    bias = record[errors[1]]
+    return _measured(record, name, errors[0]) + f" [{_phase_error(bias)}]" * (bias != 0)
+
+
 def _energy_row(record: Row) -> dict[str, str]:
-    row = {
-        heading: _measured(record, key, f"{key}_error")
-        for key, heading in _PER_PARTICLE.items()
-        if key in record
-    }
+    row = {}
+    own = "energy_" * ("energy_phase_error" in record) + "phase_error"
+    if "energy_per_particle" in record:
+        row["E/N (e²/εℓ)"] = _measured(record, "energy_per_particle", "energy_per_particle_error")
+        row["phase error"] = _phase_cell(record, "energy_per_particle_phase_error", f"{own}_from")
+        released = "released_energy_per_particle"
+        row["released E/N"] = _measured(record, released, f"{released}_error")
     row["E (τ→0)"] = _measured(record, "energy", "error")
+    row.setdefault("phase error", _phase_cell(record, own, f"{own}_from"))
     row["E (walkers→∞)"] = _measured(record, "energy_infinite_walkers", "error_infinite_walkers")
     row["released E"] = _measured(record, "released_energy", "released_error")
     row["at t"] = _number(record.get("released_time"), 6)
@@ -76,7 +96,7 @@ def _energy_row(record: Row) -> dict[str, str]:
         _measured(record, "energy_imag", "error_imag") if record["error_imag"] != 0 else ""
     )
     fitted = record["error"] != 0
-    row["τ fit"] = record["fit"] if fitted else "exact"
+    row["τ fit"] = record["fit"]
     row["χ²/dof"] = (
         f"{record['chi2']:.1f}/{record['dof']}" if fitted and record["chi2"] is not None else ""
     )
@@ -106,10 +126,8 @@ def observed(summary: Summary) -> Table:
 def derived(listing: Derived) -> Table:
     rows = [
         {
-            _SHORT.get(name, name.replace("_", " ")): _measured(record, name, error)
-            if error
-            else _number(record[name], 6)
-            for name, error in listing.quantities.items()
+            _SHORT.get(name, name.replace("_", " ")): _combined_cell(record, name, errors)
+            for name, errors in listing.quantities.items()
         }
         for record in listing.records
     ]
@@ -148,7 +166,7 @@ def notes(summary: Summary) -> list[str]:
         )
     if any(record["error"] == 0 for record in records):
         lines.append("An energy with no error is exact: its local energy is a constant.")
-    if any(r["fit"] == "none" and r["error"] != 0 and r["energy"] is not None for r in records):
+    if any(r["fit"] == "none" and r["energy"] is not None for r in records):
         lines.append("Where there is one τ, the fit is 'none' and E is at that τ.")
     if missed := sum(r.get("target_met") is False for r in records):
         lines.append(f"target_error is not reached at {how_many(missed, 'point')}.")
@@ -167,8 +185,13 @@ def _on_bounds(summary: Summary) -> list[str]:
             "energy of a trial function whose phase is not known to be exact. release_time "
             "removes the difference."
         )
-    elif walked:
+    elif walked and all(record["phase_error"] == 0 for record in summary.records):
         lines.append("The trial function's phase is exact, so E is not merely an upper bound.")
+    if any(row["phase error"] for row in map(_energy_row, summary.records)):
+        lines.append(
+            "The phase error is by how much the energy is likely to lie above the exact one. It is "
+            "an estimate, and no part of the statistical error."
+        )
     return lines
 
 

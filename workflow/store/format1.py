@@ -76,7 +76,7 @@ def _check_method(ds: xr.Dataset, method: str) -> None:
 
 
 def _record(ds: xr.Dataset, spec: dict[str, Any], point: list[Any]) -> Record:
-    from cdmc.custom.system import custom_facts  # these load Numba
+    from cdmc.custom.findings import custom_facts  # these load Numba
     from cdmc.runs.settings import Settings
     from cdmc.systems import builtin_systems
 

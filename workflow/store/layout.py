@@ -72,7 +72,10 @@ class Layout:
         return replace(
             self,
             axes=axes,
-            dtypes=self.dtypes | stored.dtypes,
+            dtypes={
+                name: max(stored.dtypes.get(name, own), own, key=lambda d: np.dtype(d).itemsize)
+                for name, own in self.dtypes.items()
+            },
             blocks=max(self.blocks, stored.blocks),
             bins=max(self.bins, stored.bins),
             parameters=max(self.parameters, stored.parameters),

@@ -4,12 +4,13 @@ It is one JSON text, so no selection, mask or join can part a run from some of i
 """
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from cdmc.facts import Facts, PerParticle, Ring, Search
+from cdmc.facts import LATER_FACTS, Facts, PerParticle, Phase, Ring, Search
 from cdmc.materials import Material
+from workflow.store.recall import with_later_facts
 
 OWN_SETTINGS = ("tau", "replica")
 # Runs that differ in any other setting, such as the seed, still have the same E(τ).
@@ -19,6 +20,7 @@ _TUPLES: dict[str, Any] = {
     "exact_ring": Ring,
     "per_particle": PerParticle,
     "search": Search,
+    "phase": Phase,
 }
 _TAU = b',"tau":'
 
@@ -53,7 +55,9 @@ class Record:
 
     @cached_property
     def _opening(self) -> bytes:
-        return json.dumps(asdict(self), separators=(",", ":")).encode()[:-1]
+        fields = asdict(self)
+        fields["facts"] = {k: v for k, v in fields["facts"].items() if v or k not in LATER_FACTS}
+        return json.dumps(fields, separators=(",", ":")).encode()[:-1]
 
     def text(self, tau: float, replica: int) -> bytes:
         return self._opening + _TAU + f'{float(tau)},"replica":{int(replica)}}}'.encode()
@@ -93,4 +97,5 @@ def _parse_shared(opening: bytes) -> Record:
     tuples = {key: kind(*facts[key]) for key, kind in _TUPLES.items() if facts.get(key)}
     if constants := fields.get("material"):
         fields["material"] = Material(*constants)
-    return Record(**fields, facts=Facts(**facts | tuples))
+    record = Record(**fields, facts=Facts(**facts | tuples))
+    return replace(record, facts=with_later_facts(record))

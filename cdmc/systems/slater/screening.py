@@ -6,9 +6,9 @@ own margin of winning at either end of that range. Energies are in the oscillato
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from cdmc.facts import Search
 from cdmc.systems.slater.diagonalise import Pairs, lowest, pair_energies, response_of
 from cdmc.systems.slater.space import State, space_of, spin_states
 
+QUICK_UP_TO = 8  # electrons: so many are searched in seconds
 _TYPICAL_STRENGTH = 1.5
 _RESPONSE_RANGE = 0.15
 # Of the difference between those ends: within the lowest Landau level, and beyond it.
@@ -25,6 +26,20 @@ _LEAST_MARGIN = 0.004  # times λ
 _EDGE = 0.75  # of the margin
 
 Key = tuple[int, float]  # L and S
+
+
+class Dot(NamedTuple):
+    particles: int
+    strength: float  # λ
+    field: float  # over Ω
+    zeeman: float  # for a unit of spin
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], zeeman: float) -> "Dot":
+        rate = math.hypot(values["field"], 2 * values["omega0"])
+        field = values["field"] / rate
+        strength = values["coulomb"] / math.sqrt(rate / 2)
+        return cls(values["particles"], strength, field, zeeman * abs(field))
 
 
 class Guess(NamedTuple):
@@ -69,14 +84,13 @@ def guess(particles: int, key: Key, strength: float) -> Guess | None:
 
 
 def candidates(
-    particles: int,
-    strength: float,
-    field: float,
-    zeeman: float,
+    dot: Dot,
     momentum: Sequence[int] | None = None,
     spin: Sequence[float] | None = None,
+    fewest: int = 2,
 ) -> dict[tuple[float, ...], Search]:
-    """At least two, if there are so many. `field` is over Ω, and `zeeman` is for a unit of spin."""
+    """At least the `fewest`, if there are so many."""
+    particles, strength, field, zeeman = dot
     found: dict[Key, Guess] = {}
     too_large = []
     moved = set()
@@ -109,12 +123,13 @@ def candidates(
 
     shortfalls = {key: _shortfall(found[key], found) for key in found.keys() - moved}
     ranked = sorted(shortfalls, key=lambda key: (round(shortfalls[key], 3), key))
-    kept = [key for k, key in enumerate(ranked) if k < 2 or shortfalls[key] < 1]
+    kept = [key for k, key in enumerate(ranked) if k < fewest or shortfalls[key] < 1]
     unseen = (_extrapolated(key, found, particles, sense) for key in too_large)
     cut_short = any(rival is None or _shortfall(rival, found) < 1 for rival in unseen)
     reach = max((abs(turn) for turn, _ in found), default=0)
+    is_free = momentum is None and spin is None
     return {
-        key: Search(len(found), reach, len(kept), cut_short or shortfalls[key] > _EDGE)
+        key: Search(len(found), reach, len(kept), cut_short or shortfalls[key] > _EDGE, is_free)
         for key in kept
     }
 

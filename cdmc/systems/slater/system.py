@@ -10,7 +10,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import Impossible, InputError
-from cdmc.facts import Facts, Search
+from cdmc.facts import Facts, Phase, Search
 from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
 from cdmc.kernel.terms import Term, evaluate_all, link
 from cdmc.parameters import parameter
@@ -104,17 +104,22 @@ class Slater(Planar, Fermions):
     def search(
         cls, values: Mapping[str, Any], given: Mapping[str, Any], zeeman: float
     ) -> dict[tuple[float, ...], Search]:
-        rate = math.hypot(values["field"], 2 * values["omega0"])
         if values["omega0"] == 0:
             raise InputError(
                 "With omega0 = 0 the energy falls without end as L grows. Give momentum and spin."
             )
-        strength = values["coulomb"] / math.sqrt(rate / 2)
-        particles = values["particles"]
-        field = values["field"] / rate
-        found = screening.candidates(particles, strength, field, zeeman * abs(field), **given)
-        anyway = given.get("momentum", [0])[0], given.get("spin", [particles / 2])[0]
+        found = screening.candidates(screening.Dot.of(values, zeeman), **given)
+        anyway = given.get("momentum", [0])[0], given.get("spin", [values["particles"] / 2])[0]
         return found or {anyway: Search(0, 0, 0, True)}
+
+    @classmethod
+    def contenders(
+        cls, values: Mapping[str, Any], spin: float | None, zeeman: float
+    ) -> dict[tuple[float, ...], Search]:
+        if values["omega0"] == 0 or values["particles"] > screening.QUICK_UP_TO:
+            return {}
+        spins = None if spin is None else [spin]
+        return screening.candidates(screening.Dot.of(values, zeeman), spin=spins, fewest=1)
 
     @property
     def ups(self) -> int:
@@ -144,7 +149,8 @@ class Slater(Planar, Fermions):
             ups=self.ups,
             states=list(self.searched_keys),
             spin_times_field=self.spin * abs(self.field),
-            likely_bias=self._likely_bias,
+            phase=Phase(self._prior, len(self.own_parameters), "shells", self._shells),
+            sense=int(np.sign(self.field)),
             unit_at=self.unit_at,
             details={
                 "shells": self._shells,
@@ -295,12 +301,12 @@ class Slater(Planar, Fermions):
         return self._shells == 0 and self.momentum % 2 == self.spin
 
     @property
-    def _likely_bias(self) -> float:
-        """Of the fixed phase, generously: fitted to the exact energies of 3 to 6 electrons."""
+    def _prior(self) -> float:
+        """Of the fixed phase: fitted to the exact energies of 3 to 6 electrons."""
         like, unlike = self._pair_counts
-        share = self._strength**2 / (2 + self._strength**2 / 2) * 0.45 ** (self._shells / 2)
+        share = self._strength**2 / (2 + self._strength**2 / 2) * 0.28 ** (self._shells / 2)
         return (
-            self.rate * share * (0.0015 * like + 0.009 * unlike) * min(1, 6 / self.particles) ** 1.5
+            self.rate * share * (0.0006 * like + 0.006 * unlike) * min(1, 6 / self.particles) ** 1.5
         )
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import Impossible
-from cdmc.facts import Facts, PerParticle
+from cdmc.facts import Facts, PerParticle, Phase
 from cdmc.kernel.terms import Term
 from cdmc.parameters import parameter
 from cdmc.systems import plane
@@ -135,6 +135,11 @@ class Sphere(Fermions):
             curvature=1 / self.radius**2,
             per_particle=quoted,
             excitations=["quasiholes", "quasiparticles"],
+            phase=Phase(self._prior / quoted.scale),
+            attraction=n
+            * density
+            * Repulsion(0.5)(2 * self.radius)
+            / self._fraction.denominator**2,
         )
 
     def geometry(self, period: float) -> Globe:
@@ -176,6 +181,10 @@ class Sphere(Fermions):
             "interaction_energy": Repulsion(self.coulomb).terms(self.surface),
             "inverse_distance": Repulsion(0.5).terms(self.surface),
         }
+
+    @property
+    def _prior(self) -> float:
+        return 3e-4
 
     @property
     def _mean_repulsion(self) -> float:

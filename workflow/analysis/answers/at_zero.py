@@ -1,12 +1,14 @@
 """The results at τ → 0, labelled and in the units that were asked for."""
 
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
 
 from cdmc.arrays import Array
 from cdmc.parameters import Parameter, choose
+from workflow.analysis.answers.phase import PhaseErrors, phase_errors
 from workflow.analysis.estimates.points import Points
 from workflow.analysis.inputs.selection import Selection
 from workflow.analysis.statistics.fit import ORDER_NAMES
@@ -38,38 +40,85 @@ def observed(points: Points) -> dict[str, Array]:
     return values
 
 
+class Verdict(NamedTuple):
+    flags: dict[str, Array]
+    phase: PhaseErrors
+
+
+_verdicts: WeakKeyDictionary[Points, Verdict] = WeakKeyDictionary()
+
+
+def verdict(points: Points) -> Verdict:
+    if points not in _verdicts:
+        found = flags.find(Evidence(points))
+        _verdicts[points] = Verdict(found, phase_errors(points, found["release_falling"]))
+    return _verdicts[points]
+
+
 def per_particle(points: Points) -> dict[str, Array]:
-    if (found := points.per_particle) is None:
+    """The energy that the system wants quoted, if it names one."""
+    maps = [point.facts.per_particle if point else None for point in points.selection.points]
+    if not any(maps):
         return {}
-    values = {"energy_per_particle": found.value, "energy_per_particle_error": found.error}
+    scale, offset = np.transpose([(m.scale, m.offset) if m else (np.nan, np.nan) for m in maps])
+    value = scale * points.quoted.value + offset
+    error = scale * points.quoted.error
+    values = {
+        "energy_per_particle": value,
+        "energy_per_particle_error": error,
+        "energy_per_particle_phase_error": scale * verdict(points).phase.value,
+    }
     if curves := points.release:
-        maps = [point.facts.per_particle if point else None for point in points.selection.points]
-        scale = np.array([m.scale if m and m.source == "energy" else 0.0 for m in maps])
-        drop = np.nan_to_num(points.fit.value) - curves.at_end(curves.energy)
-        values["released_energy_per_particle"] = found.value - scale * drop
-        error = np.where(scale > 0, scale * curves.at_end(curves.error), found.error)
-        values["released_energy_per_particle_error"] = error
+        released = scale * curves.at_end(curves.energy) + offset
+        its_error = scale * curves.at_end(curves.error)
+        values["released_energy_per_particle"] = np.where(points.quotes_energy, released, value)
+        values["released_energy_per_particle_error"] = np.where(
+            points.quotes_energy, its_error, error
+        )
     return values
+
+
+def _fit_names(points: Points) -> Array:
+    time_steps = np.isfinite(points.energy.value).sum(axis=1)
+    order = np.where(time_steps > 1, points.fit.order, -1)
+    names = np.array([*ORDER_NAMES.values()])[order + 1]
+    names = np.where((order == 1) & (points.order is None), "bent", names)
+    return np.where(points.fit.error == 0, "exact", names)
+
+
+def _own_phase_errors(points: Points) -> dict[str, Array]:
+    """Of the total energy. A custom argument keeps a name that it has taken."""
+    phase = verdict(points).phase
+    values = {
+        "phase_error": np.where(points.quotes_energy, phase.value, 0 * points.fit.value),
+        "phase_error_from": phase.source,
+    }
+    taken = {key for point in points.selection.points if point for key in point.labels}
+    return {"energy_" * (name in taken) + name: value for name, value in values.items()}
 
 
 def at_zero(points: Points) -> xr.Dataset:
     selection = points.selection
     real = points.fit
     imag = points.imaginary_fit
-    time_steps = np.isfinite(points.energy.value).sum(axis=1)
+    # A trial function that holds a trace of a lower state is not near its undeformed one.
+    holds_another = ~selection.fact("exact_phase") & (selection.fact("release_needs") > 0)
     values = {
         "energy": real.value,
         "error": real.error,
+        **_own_phase_errors(points),
         "energy_imag": imag.value,
         "error_imag": imag.error,
-        "fit": np.array([*ORDER_NAMES.values()])[np.where(time_steps > 1, real.order + 1, 0)],
+        "fit": _fit_names(points),
         "slope": real.coefficients[:, 1],
         "curvature": real.coefficients[:, 2],
         "chi2": np.where(real.dof > 0, real.chi2, np.nan),
         "dof": np.maximum(real.dof, 0),
         "p_value": real.p_value,
         "covariance": real.covariance,
-        "exact_energy": selection.fact("exact_energy").astype(float),
+        "exact_energy": np.where(
+            holds_another, np.nan, selection.fact("exact_energy").astype(float)
+        ),
         "runs": points.replicas.sum(axis=1),
     }
     if curves := points.release:
@@ -82,7 +131,7 @@ def at_zero(points: Points) -> xr.Dataset:
         values |= {f"optimized_{name}": found for name, found in tuning.arguments.items()}
     result = selection.labelled(values, "power", "power_2")
 
-    found = flags.find(Evidence(points))
+    found = verdict(points).flags
     raised = selection.labelled({"flags": np.stack([*found.values()], axis=-1)}, "flag")
     result["flags"] = raised["flags"].variable
     result = result.assign_coords(flag=[*found])

@@ -1,146 +1,180 @@
 """Which of a dot's states (L, S) is the lowest, and whether the errors can tell."""
 
+import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
-from cdmc.arrays import Array
 from cdmc.errors import InputError
-from workflow.analysis.answers.at_zero import at_zero
-from workflow.analysis.answers.hall import SIZE
+from workflow.analysis.answers.at_zero import at_zero, verdict
+from workflow.analysis.answers.groups import (
+    SIZE,
+    Groups,
+    Quoted,
+    all_flags,
+    difference,
+    flags_of_each,
+)
+from workflow.analysis.answers.rivals import State, missing_states, spelt
 from workflow.analysis.answers.units import Units
 from workflow.analysis.estimates.points import Points
 from workflow.store.record import Record
 
 CALL_SIGMAS = 3.0
+CALL_PHASE_ERRORS = 2.5
 REMEDIES = {
-    "close_call": "Another state may be lower, within the errors and its likely fixed-phase error. "
+    "close_call": "Another state may be lower, within the errors and its phase error. "
     "Raise shells, or use release_time on both.",
-    "search_edge": "The winner is at the edge of the states that were compared. List values of "
-    "momentum and spin on both sides of it.",
+    "search_edge": "States that could be lower were not compared. `states to add` lists their "
+    "(L, S): sweep those values of momentum and spin into the same store.",
 }
-_SPOILING = ("failed_runs", "unfinished")  # in any state, not only in the winner
+_DIFFERENCES = {"chemical_potential": {0: 1, -1: -1}, "addition_energy": {1: 1, 0: -2, -1: 1}}
 
 
-class Contest(NamedTuple):
-    """Arrays over (dot, state). A dot is a point of the grid without the keys of its states."""
+class Entry(NamedTuple):
+    """One state's best energy, in the units that were asked for."""
 
-    keys: list[str]  # of L and S
-    template: xr.DataArray  # over the dots
-    records: Array
-    energy: Array  # with the Zeeman term, in the units that were asked for, like the next two
-    error: Array
-    likely_bias: Array
-    flags: Array  # with a further axis
-    flag_names: list[str]
+    record: Record
+    bare: Quoted
+    zeeman: float
+    allowance: float  # by how much it may still fall
 
-    def best_of_each_state(self, dot: int) -> dict[tuple[float, ...], int]:
-        """From the lowest up. A state may be there with several numbers of determinants."""
-        best: dict[tuple[float, ...], int] = {}
-        for k in np.argsort(self.energy[dot]).tolist():
-            if np.isfinite(self.energy[dot, k]):
-                best.setdefault(tuple(self.records[dot, k].values[key] for key in self.keys), k)
-        return best
+    @property
+    def energy(self) -> Quoted:
+        return self.bare._replace(value=self.bare.value - self.zeeman)
+
+    @property
+    def state(self) -> State:
+        momentum, spin = (self.record.values[key] for key in self.record.facts.states)
+        return momentum, spin
 
 
-def contest(points: Points, units: Units) -> Contest:
-    selection = points.selection
-    found = at_zero(points)
-    facts = next((point.facts for point in selection.points if point and point.facts.states), None)
-    if facts is None:
-        raise InputError(
-            "A ground state is sought among the runs of system = 'slater'. This sweep has none."
-        )
-    own = {*facts.states, *facts.details}
-    inner = [dim for dim in selection.point_dims if dim in own]
-    if hidden := [key for key in own & found.coords.keys() if {*found[key].dims} - {key}]:
-        raise InputError(
-            f"`{hidden[0]}` lies along another dimension. Make it one of its own again."
-        )
-    template = found.energy.isel(dict.fromkeys(inner, 0), drop=True).drop_vars(own, errors="ignore")
+class Contest:
+    """A dot is a point of the grid without the keys of its states."""
 
-    def by_dot(values: Any, *further: str) -> Array:
-        variable = selection.labelled({"values": np.asarray(values)}, *further)["values"]
-        return variable.transpose(*template.dims, *inner, ...).values.reshape(
-            template.size, -1, *np.shape(values)[1:]
-        )
+    def __init__(self, points: Points, units: Units) -> None:
+        stated = [point.facts for point in points.selection.points if point]
+        if not (stated and all(facts.states for facts in stated)):
+            raise InputError(
+                "A ground state is sought among the runs of system = 'slater'. This sweep has "
+                f"{'others too. Select them first' if any(f.states for f in stated) else 'none'}."
+            )
+        self.keys = stated[0].states
+        refining = [facts.phase.key for facts in stated[:1] if facts.phase]
+        self.groups = Groups(points.selection, [*self.keys, *refining])
+        found = at_zero(points)
+        self.flag_names = [*found.flag.values.tolist(), *REMEDIES]
+        entries = _entries(points, units, flags_of_each(found))
+        self.all = [[entries[k] for k in members] for members in self.groups.members]
 
-    zeeman = [
-        p.material.zeeman * p.facts.spin_times_field if p and p.material else 0
-        for p in selection.points
-    ]
-    return Contest(
-        keys=facts.states,
-        template=template,
-        records=by_dot(np.array(selection.points, object)),
-        energy=by_dot((points.fit.value - zeeman) * units.factor),
-        error=by_dot(points.fit.error * units.factor),
-        likely_bias=by_dot(selection.fact("likely_bias") * units.factor),
-        flags=by_dot(found["flags"].values.reshape(len(zeeman), -1), "flag"),
-        flag_names=found.flag.values.tolist(),
-    )
+    def ranking(self, dot: int) -> list[Entry]:
+        """Each state once, from the lowest up. With no field, L and −L are one state."""
+        best: dict[State, Entry] = {}
+        for entry in sorted((e for e in self.all[dot] if e.bare.is_known), key=_refinement):
+            momentum, spin = entry.state
+            state = momentum if entry.record.facts.sense else abs(momentum), spin
+            if state not in best or not _clearly_below(best[state].bare, entry.bare):
+                best[state] = entry
+        return sorted(best.values(), key=lambda entry: entry.energy.value)
+
+
+def _entries(points: Points, units: Units, flags: list[frozenset[str]]) -> dict[int, Entry]:
+    phase = verdict(points).phase
+    curves = points.release
+    released = curves and (curves.at_end(curves.energy), curves.at_end(curves.error))
+    entries = {}
+    for k, record in enumerate(points.selection.points):
+        if record is None:
+            continue
+        numbers = points.fit.value[k], points.fit.error[k], phase.value[k]
+        if released and _is_better(
+            (released[0][k], released[1][k], phase.after_release[k]), numbers
+        ):
+            numbers = released[0][k], released[1][k], phase.after_release[k]
+        value, error, bias = (float(x * units.factor[k]) for x in numbers)
+        bare = Quoted(value, error, bias, flags[k])
+        zeeman = record.material.zeeman * record.facts.spin_times_field if record.material else 0
+        allowance = CALL_PHASE_ERRORS * bare.phase_error
+        entries[k] = Entry(record, bare, zeeman * units.factor[k], allowance)
+    return entries
+
+
+def _is_better(released: tuple[float, ...], fixed: tuple[float, ...]) -> bool:
+    """An unknown phase error may be of any size."""
+    if not math.isfinite(released[0]):
+        return False
+    return not math.hypot(*released[1:]) >= math.hypot(*fixed[1:])
+
+
+def _refinement(entry: Entry) -> tuple[float, float]:
+    phase = entry.record.facts.phase
+    return phase.shells if phase else 0, -entry.bare.error
+
+
+def _clearly_below(one: Quoted, other: Quoted) -> bool:
+    return other.value - one.value > CALL_SIGMAS * math.hypot(one.error, other.error)
 
 
 def ground_state(points: Points, units: str) -> xr.Dataset:
     scale = Units.of(points.selection, units)
-    states = contest(points, scale)
-    numbers = [*states.keys, "energy", "error"]
-    columns = np.full((states.template.size, 2, len(numbers)), np.nan)  # the winner and the next
-    flags = np.zeros((len(columns), len(states.flag_names) + len(REMEDIES)), bool)
-    spoiling = np.isin(states.flag_names, _SPOILING)
-    for dot, records in enumerate(states.records):
-        best = states.best_of_each_state(dot)
-        energy = states.energy[dot]
-        error = states.error[dot]
-        counted = spoiling | np.isnan(energy)[:, None]  # a state with no energy might have won
-        flags[dot, : len(spoiling)] = (counted & states.flags[dot])[records.astype(bool)].any(0)
-        for place, (state, k) in enumerate([*best.items()][:2]):
-            columns[dot, place] = *state, energy[k], error[k]
-        if best:
-            first, *rivals = best.values()
-            doubt = (
-                CALL_SIGMAS * np.hypot(error[rivals], error[first])
-                + states.likely_bias[dot, rivals]
-            )
-            close = np.any(energy[rivals] - energy[first] <= doubt + 1e-10 * abs(energy[first]))
-            flags[dot] |= [*states.flags[dot, first], close, _at_edge(records[first], [*best])]
+    contest = Contest(points, scale)
+    rankings = [contest.ranking(dot) for dot in range(len(contest.all))]
+    rows = [_row(contest, dot, ranking) for dot, ranking in enumerate(rankings)]
+    if contest.groups.template.sizes.get(SIZE, 1) > 1:
+        _add_differences(rows, rankings)
+    return contest.groups.labelled(rows, contest.flag_names, scale.label)
 
-    template = states.template
-    result = xr.Dataset()
+
+def _row(contest: Contest, dot: int, ranking: list[Entry]) -> dict[str, Any]:
+    row: dict[str, Any] = {}
     for place, prefix in enumerate(("", "next_")):
-        for k, name in enumerate(numbers):
-            result[prefix + name] = template.copy(data=columns[:, place, k].reshape(template.shape))
-            result[prefix + name].attrs = {"units": scale.label} if k >= len(states.keys) else {}
-    if SIZE in result.indexes and result.sizes[SIZE] > 1:
-        result.update(_additions(result.drop_duplicates(SIZE), scale.label))
-    result["flags"] = (*template.dims, "flag"), flags.reshape(*template.shape, -1)
-    return result.assign_coords(flag=[*states.flag_names, *REMEDIES])
+        entry = ranking[place] if place < len(ranking) else None
+        state = entry.state if entry else (math.nan, math.nan)
+        row |= {prefix + key: float(value) for key, value in zip(contest.keys, state, strict=True)}
+        row |= (entry.energy if entry else Quoted()).columns(f"{prefix}energy")
+    # A state with no energy might have won.
+    absent = [entry for entry in contest.all[dot] if not entry.bare.is_known]
+    flags = {*all_flags(entry.bare for entry in ranking + absent)}
+    exchange = Quoted()
+    missing: list[State] = []
+    if ranking:
+        winner = ranking[0]
+        least_spin = winner.record.facts.particles % 2 / 2
+        pair = [[e for e in ranking if e.state[1] == least_spin + step] for step in (1, 0)]
+        contests = [(ranking, None)] + [(own, own[0].state[1]) for own in pair if all(pair)]
+        for entries, spin in contests:
+            missing += missing_states([(e.state, e.record) for e in entries], spin)
+        if all(pair):
+            exchange = difference([(1, pair[0][0].bare), (-1, pair[1][0].bare)], 2)
+        flags |= {"search_edge"} if missing else set()
+        flags |= {"close_call"} if any(_may_win(e, winner) for e in ranking[1:]) else set()
+    return row | exchange.columns("exchange") | {"states_to_add": spelt(missing), "flags": flags}
 
 
-def _at_edge(winner: Record, states: list[tuple[float, ...]]) -> bool:
-    """By the search's own word, if all that it picked are there; otherwise by the neighbours."""
-    if (search := winner.facts.search) and len(states) >= search.kept:
-        return search.at_edge
-    (momentum, spin), turns, spins = states[0], *({state[k] for state in states} for k in (0, 1))
-    wanted = {s for s in (spin - 1, spin + 1) if 0 <= s <= winner.facts.particles / 2}
-    outermost = abs(momentum) == max(map(abs, turns)) or 0 < abs(momentum) == min(map(abs, turns))
-    return outermost or not wanted <= spins
+def _may_win(rival: Entry, winner: Entry) -> bool:
+    lead = rival.energy.value - winner.energy.value
+    doubt = CALL_SIGMAS * math.hypot(rival.bare.error, winner.bare.error) + rival.allowance
+    return not lead > doubt + 1e-10 * abs(winner.energy.value)
 
 
-def _additions(found: xr.Dataset, label: str) -> dict[str, xr.DataArray]:
-    """NaN where a neighbouring size is missing."""
+def _add_differences(rows: list[dict[str, Any]], rankings: list[list[Entry]]) -> None:
+    """Unknown where a neighbouring size is missing. A row takes on its neighbours' flags."""
 
-    def at(step: int) -> xr.Dataset:
-        other = found[["energy", "error"]].reindex({SIZE: found[SIZE].values + step})
-        return other.assign_coords({SIZE: found[SIZE]})
+    def place(ranking: list[Entry], step: int) -> str:
+        record = ranking[0].record
+        ignored = [*record.facts.states, *([phase.key] if (phase := record.facts.phase) else [])]
+        return repr(record.point | dict.fromkeys(ignored) | {SIZE: record.facts.particles + step})
 
-    results = {}
-    for name, counts in {
-        "chemical_potential": {0: 1, -1: -1},
-        "addition_energy": {1: 1, 0: -2, -1: 1},
-    }.items():
-        terms = xr.concat([count * at(step) for step, count in counts.items()], "term")
-        results[name] = terms.energy.sum("term", skipna=False)
-        results[f"{name}_error"] = (terms.error**2).sum("term", skipna=False) ** 0.5
-    return {name: values.assign_attrs(units=label) for name, values in results.items()}
+    lowest = {
+        place(ranking, 0): ranking[0].energy._replace(flags=frozenset(row["flags"]))
+        for row, ranking in zip(rows, rankings, strict=True)
+        if ranking
+    }
+    for row, ranking in zip(rows, rankings, strict=True):
+        for name, counts in _DIFFERENCES.items():
+            found = Quoted()
+            if ranking and all(place(ranking, step) in lowest for step in counts):
+                terms = [(count, lowest[place(ranking, step)]) for step, count in counts.items()]
+                found = difference(terms, ranking[0].record.facts.particles)
+            row |= found.columns(name)
+            row["flags"] |= found.flags

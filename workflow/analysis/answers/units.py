@@ -12,7 +12,7 @@ from workflow.analysis.inputs.selection import Selection
 
 COULOMB_UNIT = "e^2/(epsilon*l)"
 _LABELS = {"natural": ENERGY, "hartree": "effective Hartree", "meV": "meV"}
-_IN_ENERGY_UNITS = ("error", "released_error", "slope", "curvature")
+_IN_ENERGY_UNITS = ("error", "phase_error", "released_error", "slope", "curvature")
 
 
 class Units(NamedTuple):
@@ -46,7 +46,7 @@ def in_units(result: xr.Dataset, selection: Selection, units: str) -> xr.Dataset
         is_energy = "energy" in name or name.startswith(_IN_ENERGY_UNITS)
         if "per_particle" in name:
             result[name].attrs["units"] = COULOMB_UNIT
-        elif is_energy and not name.startswith("optimized"):
+        elif is_energy and not name.startswith("optimized") and not name.endswith("_from"):
             pooled = [dim for dim in factor.dims if dim not in result[name].dims]
             scaled = result[name].variable * (factor.max(pooled) if pooled else factor)
             result[name] = scaled.dims, scaled.values, {"units": chosen.label}

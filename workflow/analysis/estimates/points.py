@@ -63,7 +63,15 @@ class Points:
     @cached_property
     def noise(self) -> Array:
         """D of `time_step`, for each point."""
-        variance = steadied(replicas.combine(self.runs.fixed_phase, self.share), self.length)[1]
+        return self._noise_of(replicas.combine(self.runs.fixed_phase, self.share))
+
+    @cached_property
+    def imaginary_noise(self) -> Array:
+        """The same for Im E."""
+        return self._noise_of(self.imaginary)
+
+    def _noise_of(self, data: Estimate) -> Array:
+        variance = steadied(data, self.length)[1]
         return variance[:, 0] * self.selection.setting("walkers").max(axis=(1, 2)) / 2
 
     @cached_property
@@ -71,7 +79,11 @@ class Points:
         tau = self.selection.tau * (self.time_unit * self.selection.fact("rate"))[:, None]
         shared = self.noise / np.sqrt(self.selection.fact("particles"))
         shared *= self.selection.fact("bend")
-        return Bend.of(tau, self.rejection, shared[:, None])
+        slope = polynomial(tau, self.steady, 1).coefficients[:, 1]
+        # Only a single ring, or a deformed vortex, has been seen to bend with its slope.
+        particles = self.selection.fact("particles")
+        slope *= ((particles == 1) | (self.selection.fact("slowest_time") > 0)) / np.sqrt(particles)
+        return Bend.of(tau, self.rejection, shared[:, None], slope[:, None])
 
     @cached_property
     def modelled(self) -> Fit:
@@ -136,21 +148,26 @@ class Points:
         return found
 
     @cached_property
-    def per_particle(self) -> Estimate | None:
-        """The energy that the system wants quoted, if it names one."""
+    def sources(self) -> list[str]:
+        """For each point, the quantity from which its system's quoted energy follows."""
         maps = [point and point.facts.per_particle for point in self.selection.points]
-        if not any(maps):
-            return None
-        value, error = np.full((2, len(maps)), np.nan)
-        for k, point in enumerate(self.selection.points):
-            if point and (quoted := point.facts.per_particle):
-                source = self.fit.value[k], self.fit.error[k]
-                if quoted.source != "energy" and (found := self.observables):
-                    at = k, found.names.index(quoted.source)
-                    source = found.at_zero.value[at], found.at_zero.error[at]
-                value[k] = quoted.scale * source[0] + quoted.offset
-                error[k] = quoted.scale * source[1]
-        return Estimate(value, error, np.full(len(maps), replicas.KNOWN_EXACTLY))
+        return [quoted.source if quoted else "energy" for quoted in maps]
+
+    @property
+    def quotes_energy(self) -> Array:
+        return np.equal(self.sources, "energy")
+
+    @cached_property
+    def quoted(self) -> Estimate:
+        """Of those quantities."""
+        value = self.fit.value.copy()
+        error = self.fit.error.copy()
+        for k in np.flatnonzero(~self.quotes_energy):
+            if found := self.observables:
+                at = k, found.names.index(self.sources[k])
+                value[k] = found.at_zero.value[at]
+                error[k] = found.at_zero.error[at]
+        return Estimate(value, error, np.full(len(value), replicas.KNOWN_EXACTLY))
 
     @property
     def profiles(self) -> dict[str, Estimate]:

@@ -19,6 +19,7 @@ class Tuning(NamedTuple):
     variance: Array
     chosen: Array  # the iteration whose function the runs used
     arguments: dict[str, Array]
+    mixed: Array  # whether its runs have different phases
 
     @property
     def improved(self) -> Array:
@@ -58,4 +59,22 @@ def read_tuning(selection: Selection) -> Tuning | None:
             for place, name in enumerate(names or []):
                 value = vectors[k, places.index(place)] if place in places else np.nan
                 arguments.setdefault(name, np.full(len(done), np.nan))[k] = value
-    return Tuning(history[0], history[1], history[2], history[3], arguments)
+    return Tuning(
+        history[0], history[1], history[2], history[3], arguments, _mixed(selection, done)
+    )
+
+
+def _mixed(selection: Selection, done: Array) -> Array:
+    """A custom function of 0.2.0 does not say which arguments reach the phase, so all count."""
+    counts = np.zeros(len(done), int)
+    for k, point in enumerate(selection.points):
+        if point:
+            named = point.settings["optimize"]
+            phase = point.facts.phase
+            counts[k] = phase.parameters if phase else len(named) if isinstance(named, list) else 0
+    if not counts.any():
+        return np.zeros(len(done), bool)
+    vectors = selection.read("trial_parameters").reshape(*done.shape, -1)
+    first = vectors[np.arange(len(done)), done.argmax(axis=1)][:, None]
+    counted = done[..., None] & (selection.ds.trial_parameter.values < counts[:, None, None])
+    return np.any(counted & (abs(vectors - first) > 1e-6), axis=(1, 2))

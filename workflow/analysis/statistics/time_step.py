@@ -1,10 +1,11 @@
 """The limit τ → 0, with what the time steps cannot show of the way there.
 
-    E(τ) = E₀ + aτ + D·(−κ·rejection(τ) + λ·(τΩ)²)
+    E(τ) = E₀ + aτ − (κ·D + μ·a/Ω)·rejection(τ) + λ·D·(τΩ)²
 
 D = ∫ ⟨δE(0) δE(t)⟩ dt of one walker is the walk's noise, which its error bars measure. A walker
-that is rejected stands still for a step, and that feeds the noise back into the energy. E₀ and a
-are free. κ and λ are nearly the same for every system, so they have Gaussian priors, and E₀ and
+that is rejected stands still for a step, and that feeds the noise back into the energy. A deformed
+vortex's line rises, and bends with the rejections too; otherwise μ is 0. E₀ and a
+are free. κ, μ and λ are nearly the same for every system, so they have Gaussian priors, and E₀ and
 its error are the posterior's. docs/analysis.md says where the priors come from.
 """
 
@@ -19,6 +20,8 @@ from workflow.analysis.statistics.runs import Estimate
 
 KAPPA = 1.05
 KAPPA_SPREAD = 0.5
+MU = 2.2
+MU_SPREAD = 2.2
 LAMBDA_SPREAD = 1.0
 CURVED_P = 0.003  # λ is set free if the data are this unlikely without
 _LIKENESS = 100.0  # degrees of freedom: how alike the noise is at different τ
@@ -33,12 +36,12 @@ class Bend(NamedTuple):
     square_term: Array
 
     @classmethod
-    def of(cls, tau: Array, rejection: Array, noise: Array) -> "Bend":
-        """`tau` is in units of 1/Ω."""
-        by_rejection = -noise * rejection
-        return cls(
-            tau, KAPPA * by_rejection, KAPPA_SPREAD * by_rejection, LAMBDA_SPREAD * noise * tau**2
-        )
+    def of(cls, tau: Array, rejection: Array, noise: Array, slope: Array) -> "Bend":
+        """`tau` is in units of 1/Ω, also in `slope`."""
+        rise = np.fmax(slope, 0)
+        expected = KAPPA * noise + MU * rise
+        spread = np.hypot(KAPPA_SPREAD * noise, MU_SPREAD * rise)
+        return cls(tau, -expected * rejection, -spread * rejection, LAMBDA_SPREAD * noise * tau**2)
 
     def of_either_sign(self) -> "Bend":
         """For a walk that is not quite the one that was measured."""

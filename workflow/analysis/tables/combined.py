@@ -7,71 +7,82 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workflow.analysis.answers import ground, hall
+from workflow.analysis.answers import bulk as limits
+from workflow.analysis.answers import gaps as differences
+from workflow.analysis.answers import ground
 from workflow.analysis.answers.at_zero import analyse
+from workflow.analysis.answers.groups import Quoted
 from workflow.analysis.answers.units import COULOMB_UNIT, Units
 from workflow.analysis.estimates.points import Points
-from workflow.analysis.tables.per_point import Listing, plain
-from workflow.analysis.trust.flags import FLAGS
+from workflow.analysis.tables.per_point import Listing, materials_in, plain, remedies_of
+from workflow.store.record import Record
+
+_BRACKETS = "The phase error stands in square brackets, apart from the statistical error."
 
 
 @dataclass
 class Derived(Listing):
-    quantities: dict[str, str | None]  # each with the key of its error, if it has one
+    quantities: dict[str, list[str]]  # those that a table shows, each with the keys of its errors
     note: str
 
 
-def _listed(
-    points: Points, result: xr.Dataset, quantities: dict[str, str | None], note: str, **about: Any
-) -> Derived:
+def _listed(points: Points, result: xr.Dataset, notes: list[str], **about: Any) -> Derived:
     """One record for each cell that has a number or a flag."""
     sizes = dict(result["flags"].isel(flag=0).sizes)
     records = [run.shared for run in points.selection.records.flat if run]
-    labels = [key for key in records[0].labels if key in result.coords and key not in quantities]
+    keys = [key for key in map(str, result) if not key.endswith(("flags", "_slope", "_curvature"))]
+    labels = [key for key in records[0].labels if key in result.coords and key not in keys]
     labels += [str(dim) for dim in sizes if dim in result.coords and dim not in labels]
-    keys = [*labels, *(key for pair in quantities.items() for key in pair if key)]
-    columns = {key: result[key].variable.set_dims(sizes).values.ravel().tolist() for key in keys}
+    columns = {
+        key: result[key].variable.set_dims(sizes).values.ravel().tolist() for key in labels + keys
+    }
     raised = result["flags"].values.reshape(-1, result.flag.size)
-    for key in ("method", "seed"):
-        found = sorted({record.settings[key] for record in records}, key=str)
-        about[key] = found if found[1:] else found[0]
+    about |= {key: _one_or_all(r.settings[key] for r in records) for key in ("method", "seed")}
+    about |= {"material": _one_or_all(r.material and r.material.label for r in records)}
 
     rows = []
     for k, flags in enumerate(raised):
         row = {key: plain(column[k]) for key, column in columns.items()}
-        if np.any(flags) or any(row[key] is not None for key in quantities):
-            rows.append(
-                row
-                | {"flags": result.flag.values[flags].tolist(), "system": records[0].system}
-                | about
-            )
-    remedies = (
-        {name: flag.remedy for name, flag in FLAGS.items()}
-        | {"few_sizes": hall.FEW_SIZES}
-        | ground.REMEDIES
+        if np.any(flags) or any(row[key] not in (None, "") for key in keys):
+            row |= {key: [*map(int, row[key].split())] for key in keys if key.endswith("sizes")}
+            row |= {"flags": result.flag.values[flags].tolist(), "system": records[0].system}
+            rows.append(row | {key: value for key, value in about.items() if key not in labels})
+    errors = {key: [e for e in [*Quoted().columns(key)][1:] if e in keys] for key in keys}
+    return Derived(
+        records=rows,
+        parameters=labels,
+        varying=[key for key in labels if len({repr(row[key]) for row in rows}) > 1],
+        remedies=remedies_of(records) | limits.REMEDIES | ground.REMEDIES,
+        quantities={key: own for key, own in errors.items() if not key.endswith("error")},
+        note=" ".join([*notes, _BRACKETS, *materials_in(records)]),
     )
-    varying = [key for key in labels if len({repr(row[key]) for row in rows}) > 1]
-    return Derived(rows, labels, varying, remedies, quantities, note)
 
 
-def _with_errors(result: xr.Dataset) -> dict[str, str | None]:
-    return {str(name): f"{name}_error" for name in result if f"{name}_error" in result}
+def _one_or_all(values: Any) -> Any:
+    found = sorted({*values}, key=str)
+    return found if found[1:] else found[0]
 
 
 def gaps(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
     points = analyse(ds, **options)
-    result = hall.gaps(points)
-    note = "Gaps in e²/εℓ. They are differences of upper bounds, and not bounds themselves."
-    return _listed(
-        points, result, _with_errors(result), note, units=COULOMB_UNIT, upper_bound=False
-    )
+    notes = ["Gaps in e²/εℓ. They are differences of upper bounds, and not bounds themselves."]
+    return _listed(points, differences.gaps(points), notes, units=COULOMB_UNIT, upper_bound=False)
 
 
 def bulk(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
     points = analyse(ds, **options)
-    result = hall.bulk(points)
-    note = "In e²/εℓ, from lines in 1/N. The energy is that of a fixed phase: an upper bound."
-    return _listed(points, result, _with_errors(result), note, units=COULOMB_UNIT, upper_bound=True)
+    notes = [
+        "In e²/εℓ, at 1/N → 0. The error includes the choice of the curve in 1/N. An extrapolation "
+        "is not a bound."
+    ]
+    listing = _listed(points, limits.bulk(points), notes, units=COULOMB_UNIT, upper_bound=False)
+    for key in [*listing.quantities]:
+        repeats = key.endswith("_sizes") and all(
+            r[key] in ([], r["sizes"]) for r in listing.records
+        )
+        if repeats or key.startswith("exciton_gap"):
+            del listing.quantities[key]
+    return listing
 
 
 def ground_states(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
@@ -79,33 +90,31 @@ def ground_states(ds: xr.Dataset, units: str = "natural", **options: Any) -> Der
     result = ground.ground_state(points, units)
     scale = Units.of(points.selection, units)
     stated = [point for point in points.selection.points if point]
-    keys = next(point.facts.states for point in stated if point.facts.states)
-    quantities: dict[str, str | None] = {}
-    for prefix in ("", "next_"):
-        quantities |= {prefix + key: None for key in keys} | {f"{prefix}energy": f"{prefix}error"}
-    quantities |= _with_errors(result)
-    zeeman = (
-        "with the Zeeman term"
-        if stated[0].material
-        else "with no Zeeman term, which needs a material"
-    )
-    notes = [f"Energies in {scale.words}, {zeeman}. Each is an upper bound."]
+    notes = _on_ground_states(stated, scale, released=bool(points.release))
+    listing = _listed(points, result, notes, units=scale.name, upper_bound=True)
+    momentum = stated[0].facts.states[0]
+    for record in listing.records:
+        for key in (momentum, f"next_{momentum}"):
+            record[key] = None if record[key] is None else round(record[key])
+    return listing
+
+
+def _on_ground_states(stated: list[Record], scale: Units, released: bool) -> list[str]:
+    zeeman = "with" if stated[0].material else "without"
+    notes = [
+        f"Energies in {scale.words}, {zeeman} the Zeeman term"
+        + ", which needs a material" * (not stated[0].material)
+        + ". Each state's energy is an upper bound, but a difference is not.",
+        "The exchange energy is that of the second lowest spin less that of the lowest, with no "
+        "Zeeman term.",
+    ]
+    notes += ["A released energy counts where it is the better one."] * released
     if searches := [point.facts.search for point in stated if point.facts.search]:
         notes.append(
             f"The search compared up to {max(s.states for s in searches)} states a dot, to "
             f"|L| = {max(s.reach for s in searches)}."
         )
-    notes += dict.fromkeys(remark for point in stated for remark in point.facts.remarks)
-    listing = _listed(
-        points, result, quantities, " ".join(notes), units=scale.name, upper_bound=True
-    )
-    for record in listing.records:
-        record |= {
-            key: round(record[key])
-            for key in (keys[0], f"next_{keys[0]}")
-            if record[key] is not None
-        }
-    return listing
+    return [*notes, *dict.fromkeys(remark for point in stated for remark in point.facts.remarks)]
 
 
 VIEWS: dict[str, Callable[..., Derived]] = {

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,18 +11,22 @@ import xarray as xr
 
 from workflow.analysis.answers.at_zero import analyse, at_zero, observed, per_particle
 from workflow.analysis.answers.units import Units, in_units
-from workflow.analysis.trust.flags import FAINT_STATE, FLAGS
+from workflow.analysis.trust.flags import FAINT_STATE, FLAGS, NO_BOUND
 from workflow.store.record import Record
 
 Row = dict[str, Any]
 
 _NO_ZEEMAN = (
-    "E has no Zeeman term. `cdmc analyze` with `--ground-state --units meV` adds it, and names the "
-    "lowest state."
+    "In this table E has no Zeeman term. The table of ground states (--ground-state) adds it, and "
+    "names the lowest state."
 )
 _RESULTS = [
     "energy",
     "error",
+    "phase_error",
+    "phase_error_from",
+    "energy_phase_error",
+    "energy_phase_error_from",
     "energy_imag",
     "error_imag",
     "exact_energy",
@@ -92,7 +97,8 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
     bounds = []
     seen = set()
     parameters: Row = {}
-    remedies = {name: flag.remedy for name, flag in FLAGS.items()}
+    stated = [point for point in selection.points if point]
+    remedies = remedies_of(stated)
     for k, point in enumerate(selection.points):
         runs = [run for run in selection.records[k].flat if run]
         identity = point and repr((point.point, sorted(map(repr, (r.identity for r in runs)))))
@@ -107,21 +113,23 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         record: Row = (
             labels
             | point.facts.details
-            | {name: plain(values[k]) for name, values in columns.items()}
+            | {
+                name: None if values[k] == "" else plain(values[k])
+                for name, values in columns.items()
+            }
         )
         record["flags"] = names[raised[k]].tolist()
         record |= _target(ds, point.labels, record["error"], scale.factor[k])
-        bounds.append(method == "vmc" or not point.facts.exact_phase)
-        # A custom argument that is called upper_bound keeps its key.
-        about |= {"units": scale.name} | (
-            {} if "upper_bound" in labels else {"upper_bound": bounds[-1]}
-        )
+        inexact = method == "vmc" or not point.facts.exact_phase
+        bounds.append(inexact and not {*record["flags"]} & NO_BOUND)
+        later = {"upper_bound": bounds[-1], "material": point.material and point.material.label}
+        # A custom argument that has one of these names keeps its key.
+        about |= {"units": scale.name} | {k: v for k, v in later.items() if k not in labels}
         records.append(record | about)
         places.append(
             dict(zip(sizes, map(int, np.unravel_index(k, [*sizes.values()])), strict=True))
         )
         parameters |= labels
-        remedies |= point.facts.hazards
         if point.facts.release_needs and "release_falling" in record["flags"]:
             remedies["release_falling"] = f"{FLAGS['release_falling'].remedy} {FAINT_STATE}"
     distinct = [*parameters, "system", "method", "seed"]
@@ -133,10 +141,23 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         bounds=bounds,
         untuned=int(points.tuning.gave_up.sum()) if points.tuning else 0,
         observables=[*observed(points)][::2],
-        remarks=[*dict.fromkeys(r for point in selection.points if point for r in _remarks(point))],
+        remarks=[
+            *dict.fromkeys(r for point in stated for r in _remarks(point)),
+            *materials_in(stated),
+        ],
         units=scale.words,
         remedies=remedies,
     )
+
+
+def remedies_of(records: Sequence[Record]) -> dict[str, str]:
+    stated = {name: text for record in records for name, text in record.facts.hazards.items()}
+    usual = {name: flag.remedy for name, flag in FLAGS.items()}
+    return usual | {name: text for name, text in stated.items() if text}
+
+
+def materials_in(records: Sequence[Record]) -> list[str]:
+    return [*dict.fromkeys(f"Material: {r.material.in_words}." for r in records if r.material)]
 
 
 def _remarks(point: Record) -> list[str]:

@@ -30,6 +30,7 @@ class Flag(NamedTuple):
 
 
 FLAGS: dict[str, Flag] = {}
+NO_BOUND = {"flux_tube", "literal_vortex"}  # with these, an energy may lie below the exact one
 FAINT_STATE = (
     "If that would take too long: the trial function holds a trace of a lower state, with another "
     "winding. Start from that state instead, as with m = 0 or 1."
@@ -196,6 +197,49 @@ def infinite_variance(e: Evidence) -> Array:
 def unvisited_well(e: Evidence) -> Array:
     """the system says so"""
     return np.zeros(len(e.varies), bool)
+
+
+@flag(
+    "A tuned argument changes how often the phase winds. That adds a flux tube, so the energy is "
+    "that of another Hamiltonian. Leave that argument out of optimize."
+)
+def flux_tube(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag(
+    "The potential is not circular, but the orbitals are those of one L in a circular dot, so the "
+    "energy may be far too high. Use release_time."
+)
+def wrong_orbitals(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag(
+    "Walkers pass slowly between the potential's wells; a note gives the time that it takes. Make "
+    "warmup and any pure_time three times as long, and blocks twenty times."
+)
+def slow_crossing(e: Evidence, *, times: float = 2.5, length: float = 14) -> Array:
+    """the warm-up or `pure_time` is under {times} crossing times, or the run under {length}; but
+    with no pure estimates, only if the wells' splitting exceeds the error"""
+    crossing = (e.selection.fact("crossing_time") / e.points.time_unit)[:, None, None]
+    lag = e.selection.setting("pure_time") * (e.observables is not None)
+    warmup = e.points.warmup * e.selection.setting("block_time", 1.0)
+    brief = (warmup < times * crossing) | (e.runs.count * e.points.block_time < length * crossing)
+    brief |= (lag > 0) & (lag < times * crossing)
+    matters = any_run(lag > 0) | (e.selection.fact("crossing_time") * e.points.fit.error < 1)
+    return any_run(brief & e.noisy) & matters
+
+
+@flag(
+    "These runs come from stores whose phases were tuned apart, so they are different trial "
+    "functions. Analyse each store alone, and for more runs raise replicas in one of them."
+)
+def different_phases(e: Evidence) -> Array:
+    """pooled runs differ in a tuned number on which the phase depends"""
+    return e.points.tuning.mixed if e.points.tuning else np.zeros(len(e.varies), bool)
 
 
 @flag("The literal method's walkers stick at a vortex. Use method = 'cdmc'.")

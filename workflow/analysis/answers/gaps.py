@@ -1,0 +1,81 @@
+"""Gaps, for systems that quote an energy per particle."""
+
+from collections.abc import Iterable
+
+import xarray as xr
+
+from cdmc.errors import InputError
+from workflow.analysis.answers.at_zero import at_zero
+from workflow.analysis.answers.groups import Groups, Quoted, all_flags, difference, flags_of_each
+from workflow.analysis.answers.units import COULOMB_UNIT
+from workflow.analysis.estimates.points import Points
+from workflow.store.record import Record
+
+GROUND = 0, 0
+# How often each state counts, by its numbers of quasiholes and of quasiparticles.
+_GAPS = {"charge_gap": {(1, 0): 1, (0, 1): 1, GROUND: -2}, "exciton_gap": {(1, 1): 1, GROUND: -1}}
+NAMES = (*_GAPS, "activation_gap")
+
+
+class Liquids:
+    """The points of a sweep on the sphere, each with its energy per particle."""
+
+    def __init__(self, points: Points) -> None:
+        self.selection = points.selection
+        self.records = {k: point for k, point in enumerate(self.selection.points) if point}
+        stated = [record.facts for record in self.records.values() if record.facts.per_particle]
+        if len(stated) < max(len(self.records), 1):
+            raise InputError(
+                "Gaps and bulk values are for the runs of system = 'sphere'. This sweep has "
+                f"{'others too. Select them first' if stated else 'none'}."
+            )
+        self.keys = stated[0].excitations
+        found = at_zero(points)
+        self.flag_names = found.flag.values.tolist()
+        parts = ("", "_error", "_phase_error")
+        columns = [found[f"energy_per_particle{part}"].values.ravel().tolist() for part in parts]
+        self.energies = [*map(Quoted, *columns, flags_of_each(found))]
+
+    def state(self, record: Record) -> tuple[float, ...]:
+        return tuple(record.values[key] for key in self.keys)
+
+    def by_state(self, members: Iterable[int]) -> dict[tuple[float, ...], int]:
+        """Of a point that is there twice, the more precise one counts."""
+        worst_first = sorted(members, key=lambda k: -min(1e300, self.energies[k].error))
+        return {self.state(self.records[k]): k for k in worst_first}
+
+    @property
+    def has_gaps(self) -> bool:
+        states = self.by_state(self.records).keys()
+        return any(counts.keys() <= states for counts in _GAPS.values())
+
+    def gaps(self, members: Iterable[int]) -> dict[str, Quoted]:
+        """Of one size. A gap is unknown where one of its states cannot exist, or was not run."""
+        states = self.by_state(members)
+        found = dict.fromkeys(NAMES, Quoted())
+        for name, counts in _GAPS.items():
+            if counts.keys() <= states.keys():
+                size = self.records[states[GROUND]].facts.particles
+                terms = [(count * size, self.energies[states[s]]) for s, count in counts.items()]
+                found[name] = difference(terms, size)
+        if (1, 1) in states:
+            exciton = found["exciton_gap"]
+            attraction = self.records[states[1, 1]].facts.attraction
+            found["activation_gap"] = exciton._replace(value=exciton.value + attraction)
+        return found
+
+
+def gaps(points: Points) -> xr.Dataset:
+    liquids = Liquids(points)
+    if not liquids.has_gaps:
+        flags = " ".join(f"--{key} 0,1" for key in liquids.keys)
+        raise InputError(
+            f"A gap needs the excited states too. Add them: cdmc sweep --extend {flags}."
+        )
+    groups = Groups(points.selection, liquids.keys)
+    rows = []
+    for members in groups.members:
+        found = liquids.gaps(members)
+        row = {k: v for name, gap in found.items() for k, v in gap.columns(name).items()}
+        rows.append(row | {"flags": all_flags(found.values())})
+    return groups.labelled(rows, liquids.flag_names, COULOMB_UNIT)

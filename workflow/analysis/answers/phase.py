@@ -1,0 +1,127 @@
+"""By how much each energy is likely to lie above the exact one, because its phase is fixed.
+
+In the order of trust it comes from a release that has levelled off, from the drops between trial
+functions with ever more shells, or from a prior. docs/analysis.md has the formulas.
+
+A wrong phase gives the local energy an imaginary part. In second order, that lowers the energy by
+∫⟨Im E_L(0) Im E_L(t)⟩dt, which the error bar of Im E measures. So the prior is that integral, times
+a factor from exact cases. Where the function is real, it is the system's own guess.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+from cdmc.facts import Phase
+from workflow.analysis.estimates.points import Points
+from workflow.analysis.inputs.selection import Selection
+
+_SHORTEST_RELEASE = 0.9  # in units of 1/Ω: a shorter one is flat whatever is left to fall
+_OVER_IMAGINARY_NOISE = 1.7
+_MOST_OVER_NOISE = 1.2  # a function whose local energy hardly varies is nearly exact
+_KEPT = 0.1, 0.7  # the share of the excess that one step of a ladder leaves
+
+
+class PhaseErrors(NamedTuple):
+    """Arrays over the points. They are of the quantity that is quoted, and NaN where unknown."""
+
+    value: Array
+    source: Array  # "release", the key of the shells, "prior" or ""
+    after_release: Array  # what is left of it in the released energy
+
+
+class _Rung(NamedTuple):
+    phase: Phase
+    prior: float
+    value: float
+    error: float
+
+
+def phase_errors(points: Points, still_falling: Array) -> PhaseErrors:
+    selection = points.selection
+    stated = [point.facts.phase if point else None for point in selection.points]
+    quoted = points.quoted
+    vmc = selection.walked_by("vmc")  # its energy holds the error of the modulus too
+    priors = _priors(points, stated)
+    value = priors.copy()
+    source = np.full(len(value), "prior", object)
+    for ladder in _ladders(selection):
+        rungs = {
+            k: _Rung(own, priors[k], quoted.value[k], quoted.error[k])
+            for k in ladder
+            if (own := stated[k])
+        }
+        for k, excess in _from_drops(rungs).items():
+            value[k] = excess
+            source[k] = rungs[k].phase.key
+    value[vmc] = np.nan
+
+    left = value.copy()
+    if curves := points.release:
+        drop = np.where(
+            points.quotes_energy, points.fit.value - curves.at_end(curves.energy), np.nan
+        )
+        noise = curves.at_end(curves.error)
+        length = curves.at_end(curves.times) * points.time_unit * selection.fact("rate")
+        levelled = ~still_falling & (length >= _SHORTEST_RELEASE) & np.isfinite(drop)
+        # A drop that is lost in its noise only says that the error is no larger than that.
+        trusted = levelled & ((drop > 2 * noise) | ~(value < 2 * noise))
+        seen = np.nan_to_num(drop) * (drop > 2 * noise)
+        left = np.where(trusted, np.fmin(value, noise), np.maximum(value - seen, value / 3))
+        value = np.where(trusted, np.maximum(drop, noise), np.maximum(value, seen))
+        source[trusted] = "release"
+
+    constant = (points.fit.error == 0) & points.quotes_energy
+    exact = selection.fact("exact_phase") & points.quotes_energy & (~vmc | constant)
+    value[exact] = left[exact] = 0.0
+    value[np.isnan(points.fit.value)] = np.nan
+    source[exact | np.isnan(value)] = ""
+    return PhaseErrors(value, source.astype(str), left)
+
+
+def _priors(points: Points, stated: list[Phase | None]) -> Array:
+    own = np.array([phase.prior if phase else None for phase in stated], float)
+    measured = np.where(
+        points.imaginary_noise > 0,
+        _OVER_IMAGINARY_NOISE * points.imaginary_noise,
+        np.fmin(own, _MOST_OVER_NOISE * points.noise),
+    )
+    # Without tuning, the imaginary part holds the error of the modulus too.
+    tuned = points.selection.setting("optimize", False, bool).any(axis=(1, 2))
+    usable = np.isfinite(own + measured) & points.quotes_energy
+    return np.where(usable, np.where(tuned, measured, np.minimum(measured, own)), own)
+
+
+def _ladders(selection: Selection) -> list[list[int]]:
+    """The points that are one state, with different numbers of shells."""
+    found = defaultdict(list)
+    for k, record in enumerate(selection.points):
+        if record and (phase := record.facts.phase) and phase.key:
+            found[repr(record.point | {phase.key: None})].append(k)
+    return list(found.values())
+
+
+def _from_drops(rungs: dict[int, _Rung]) -> dict[int, float]:
+    known = {k: rung for k, rung in rungs.items() if np.isfinite(rung.value + rung.error)}
+    best = {rung.phase.shells: rung for rung in sorted(known.values(), key=lambda r: -r.error)}
+    if len(best) < 2:
+        return {}
+    *_, before, top = (best[shells] for shells in sorted(best))
+    rest = _beyond(before, top)
+    # A tuning may have gone wrong, and left the largest function above a smaller one.
+    lowest = min(rung.value + 2 * np.hypot(rung.error, top.error) for rung in best.values())
+    exact = min(top.value, lowest) - rest
+    return {k: max(rung.value - exact, rest) for k, rung in known.items()}
+
+
+def _beyond(before: _Rung, top: _Rung) -> float:
+    """The rest of a geometric series. The prior stands in for as much of the drop as is noise."""
+    usual = (top.phase.prior or np.nan) / (before.phase.prior or np.nan)
+    measured = top.prior / (before.prior or np.nan)
+    kept = np.clip(np.sqrt(usual * measured) if measured > 0 else usual, *_KEPT)
+    rest = max(before.value - top.value, 0) * kept / (1 - kept)
+    noise = np.hypot(before.error, top.error) * kept / (1 - kept)
+    weight = 1 / (1 + (2 * noise / top.prior) ** 2) if top.prior > 0 else 0
+    return float(weight * rest + (1 - weight) * top.prior)

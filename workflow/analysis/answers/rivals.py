@@ -1,0 +1,46 @@
+"""Which states (L, S) would still have to run, before one may be called the lowest."""
+
+from collections.abc import Sequence
+
+from workflow.store import recall
+from workflow.store.record import Record
+
+State = tuple[float, float]
+
+
+def missing_states(ranking: Sequence[tuple[State, Record]], spin: float | None) -> list[State]:
+    """`ranking` has those that ran, from the lowest up. With a `spin`, only that one competes."""
+    winner, record = ranking[0]
+    facts = record.facts
+    sense = facts.sense or 1
+
+    def folded(state: State) -> State:
+        return (state[0] if facts.sense else abs(state[0])), state[1]
+
+    present = {folded(state) for state, _ in ranking}
+    momentum, own_spin = folded(winner)
+    spins = [facts.particles / 2 - k for k in range(facts.particles // 2 + 1)]
+    spins = spins if spin is None else [spin]
+
+    def within(reach: int, spins: Sequence[float]) -> set[State]:
+        """A state that turns against the field is never below its mirror image."""
+        centre = sense * abs(momentum)
+        turns = [centre + step for step in range(-reach, reach + 1)]
+        return {(turn, own) for turn in turns if turn * sense >= 0 for own in spins}
+
+    picked = [r.facts.search for _, r in ranking if r.facts.search and r.facts.search.is_free]
+    if facts.search in picked and (spin is not None or len(picked) >= picked[0].kept):
+        contenders = {folded(winner): facts.search}
+    else:
+        contenders = recall.contenders(record, spin)
+    if not contenders:  # the favoured values of L lie at most N apart
+        return sorted(within(facts.particles, spins) - present)
+    wanted = set(contenders)
+    search = contenders.get(folded(winner))
+    if wanted <= present and (search is None or (search.at_edge and spin is None)):
+        wanted = within(1, [own_spin]) | within(0, [s for s in spins if abs(s - own_spin) == 1])
+    return sorted(wanted - present)
+
+
+def spelt(states: Sequence[State]) -> str:
+    return " ".join(f"({momentum:g},{spin:g})" for momentum, spin in sorted({*states}))

@@ -1,0 +1,47 @@
+"""The limit of many particles, with what a few sizes cannot show of the way there.
+
+    y(N) = y₀ + b/N + c/N² + (a scatter from size to size)
+
+y₀ and b are free. c has a Gaussian prior around 0, so the error of y₀ holds the choice of the
+curve. The scatter comes from shell effects, and is as large as the data need.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from cdmc.arrays import Array
+
+CURVE_OVER_SLOPE = 1.5  # the spread of c, in units of b
+
+
+class Bulk(NamedTuple):
+    value: float
+    error: float
+    slope: float
+    curvature: float
+
+
+def bulk_limit(sizes: Array, values: Array, errors: Array, least_spread: float) -> Bulk:
+    """For two sizes or more. `least_spread` is that of c where the line happens to be flat."""
+    design = np.vander(1 / sizes, 3, increasing=True)
+    errors = np.maximum(errors, 1e-9)
+    slope = np.polyfit(1 / sizes, values, 1)[0]
+    prior = np.array([0, 0, 1 / np.hypot(CURVE_OVER_SLOPE * slope, least_spread + 1e-9)])
+
+    def fitted(scatter: float) -> tuple[Array, Array, float]:
+        """The coefficients, the matrix that gives them from standard scores, and χ²."""
+        spread = np.hypot(errors, scatter)
+        rows = np.vstack([design / spread[:, None], prior])
+        scores = np.append((values - values[0]) / spread, 0)
+        solver = np.linalg.pinv(rows, rcond=1e-14)
+        return solver @ scores, solver, float(np.sum((rows @ solver @ scores - scores) ** 2))
+
+    def excess(scatter: float) -> float:
+        return fitted(scatter)[2] - (len(sizes) - 2)
+
+    scatters = len(sizes) > 2 and excess(0) > 0
+    coefficients, solver, _ = fitted(optimize.brentq(excess, 0, np.ptp(values)) if scatters else 0)
+    value, slope, curvature = coefficients.tolist()
+    return Bulk(value + values[0], float(np.linalg.norm(solver[0])), slope, curvature)
