@@ -56,3 +56,16 @@ def draw(seed, index):
         spec |= {"custom": {"potential": potential}, "strength": strength}
         exact = grid.one_particle(**shape, potential=lambda r: potential(r, 0, strength))
     return Problem(spec, float(exact), rng.random())
+
+
+def deformed_in_a_well(seed, index):
+    """One electron with a strongly deformed vortex, whose E(τ) bends most."""
+    rng = np.random.default_rng([seed, index])
+    shape = {
+        "m": int(rng.choice([-1, 1, 1]) * rng.integers(1, 9)),
+        "alpha": round(float(rng.uniform(1.3, 1.7) ** rng.choice([-1, 1])), 3),
+        "field": float(rng.choice([0, 1, 1, 1.4])),
+        "omega0": round(rng.uniform(0.2, 0.7), 3),
+    }
+    spec = shape | {"gamma": round(rng.uniform(0.9, 1.3), 2)}
+    return Problem(spec, float(grid.one_particle(**shape)), rng.random())

@@ -17,11 +17,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import finish, report
 from cdmc.systems.slater.space import State, space_of
-from tests import exact_dots
+from tests import exact_dots, plain_sphere
 from workflow.driver.single import one_point
 from workflow.spec import load_spec
 
 DOTS = 100
+# The filling, N, quasiholes and quasiparticles.
+LIQUIDS = [("1/3", 3, 0, 0), ("1/3", 4, 0, 0), ("1/3", 3, 0, 1), ("1/3", 4, 0, 1), ("1/3", 3, 1, 0)]
+LIQUIDS += [("2/5", 4, 0, 0), ("1/3", 4, 0, 0)]
 WALK = {"tau": [0.04, 0.02], "walkers": 256, "blocks": 130, "pure_time": 0}
 _MOST_DETERMINANTS = 130
 
@@ -58,9 +61,25 @@ def a_dot(rng):
     return spec, shells, rate * energy - field * momentum, rate * error
 
 
+def a_liquid(rng):
+    """Three or four electrons, in the state that is the lowest of its L_z."""
+    filling, particles, holes, extra = LIQUIDS[rng.integers(len(LIQUIDS))]
+    spec = {"system": "sphere", "filling": filling, "particles": particles}
+    spec |= {"quasiholes": holes, "quasiparticles": extra}
+    spec["kappa"] = round(float(np.exp(rng.uniform(np.log(0.7), np.log(12)))), 2)
+    state = plain_sphere.state_of(load_spec(spec).largest_runs[0].system)
+    momentum = sum(m - level - state.flux_left / 2 for level, m in state.orbitals)
+    sizes = (4, 5, 6) if particles == 3 else (3, 4, 5)
+    energies = [
+        plain_sphere.diagonalised(particles, state.flux, spec["kappa"], levels, momentum=momentum)
+        for levels in sizes
+    ]
+    return spec | {"blocks": 400}, [0, 2], *converged(energies)
+
+
 def walked(draw, seed, index):
     spec, shells, exact, its_error = draw(np.random.default_rng([seed, index]))
-    parts = [one_point(load_spec(spec | WALK | {"shells": k, "seed": seed})) for k in shells]
+    parts = [one_point(load_spec(WALK | spec | {"shells": k, "seed": seed})) for k in shells]
     kept = [
         name for name in parts[0].data_vars if not {"r", "r_pair", "x"} & {*parts[0][name].dims}
     ]
@@ -98,7 +117,7 @@ def gathered(draw, seed, count):
 
 def main(words):
     seed = next((int(word) for word in words if word.isdecimal()), 2)
-    for name, draw, count in [("dots", a_dot, DOTS)]:
+    for name, draw, count in [("sphere", a_liquid, 14), ("dots", a_dot, DOTS)]:
         if name in words or not {"dots", "sphere"} & {*words}:
             points = pd.concat(judged(*found) for found in gathered(draw, seed, count))
             judge(f"{count} {name}, each point alone", points[points.alone])

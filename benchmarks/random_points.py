@@ -1,8 +1,9 @@
 """Random points against a grid solver: is each energy right within its error bar, or flagged?
 
-    python -m benchmarks.random_points [DRAW ...] [--optimize]
+    python -m benchmarks.random_points [DRAW ...] [--optimize] [--deformed]
 
-The error model was settled on the draws 1 and 2. Several draws are judged together.
+The error model was settled on the draws 1 and 2. Several draws are judged together. With
+--deformed, all are strongly deformed vortices in a well.
 """
 
 import sys
@@ -15,15 +16,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import finish, report
-from benchmarks.draw import draw
+from benchmarks.draw import deformed_in_a_well, draw
 from workflow.driver.single import one_point
 from workflow.spec import load_spec
 
-POINTS = 400
+POINTS = 200 if "--deformed" in sys.argv else 400
 
 
 def measure(seed, optimize, index):
-    problem = draw(seed, index)
+    problem = (deformed_in_a_well if "--deformed" in sys.argv else draw)(seed, index)
     circular = problem.spec["alpha"] == 1 or problem.spec["m"] == 0
     if optimize and circular and not {"system", "custom"} & problem.spec.keys():
         return {"error": 0.0, "miss": 0.0, "flags": ""}  # tuning would make it exact

@@ -1,7 +1,8 @@
 """What a system tells the analysis about itself. A store keeps this beside each run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Ring(NamedTuple):
@@ -37,6 +38,8 @@ class Phase(NamedTuple):
     key: str = ""  # that makes it better
     shells: int = 0  # that key's value in effect
     needs_tuning: bool = False  # its shells start with no weight
+    unseen: float = 0.0  # the part of the guess that the noise of Im E does not show
+    over_noise: float = 1.7  # the rest, over that noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +73,22 @@ class Facts:
     phase: Phase | None = None
     sense: int = 0  # the sign of L that the field favours
     attraction: float = 0.0  # between an exciton's two charges, in e²/εℓ
+    spin_key: str = ""  # that of a liquid's polarisation
     crossing_time: float = 0.0  # in which walkers pass between separate wells
+    in_mev: tuple[
+        float, ...
+    ] = ()  # the natural unit and e²/εℓ, where they vary from point to point
 
 
-LATER_FACTS = ("phase", "sense", "attraction", "crossing_time")
+LATER_FACTS = ("phase", "sense", "attraction", "crossing_time", "in_mev", "spin_key")
+# Keys that came after 0.2.0. At its default, such a key is in no run's name and in no record.
+LATER_KEYS: dict[str, dict[str, float]] = {
+    "sphere": {"shells": 0, "polarization": 1.0, "well_width": 0.0},
+    "slater": {"well_width": 0.0},
+    "dot": {"well_width": 0.0},
+}
+
+
+def without_later_defaults(system: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = LATER_KEYS.get(system, {})
+    return {k: value for k, value in values.items() if k not in defaults or value != defaults[k]}

@@ -11,11 +11,15 @@ _HARTREE = 27211.386  # meV
 _BOHR = 0.052917721  # nm
 _CYCLOTRON = 0.11576764  # meV for a tesla
 
-# The keys that may stand for a system's own, and their rules.
-STANDS_FOR = {"tesla": "field", "confinement": "omega0"}
+KELVIN_PER_MEV = 11.604518
+
+# The keys that may stand for a dot's own, and the rules of all such keys.
+STANDS_FOR = {"tesla": "field", "confinement": "omega0", "well_nm": "well_width"}
 RULES = {
     "tesla": Parameter(None, "magnetic field, with a material", "T"),
     "confinement": Parameter(None, "ħω₀ of the well, with a material", "meV", least=0),
+    "sheet_density": Parameter(None, "electrons per area, with a material", "1e11/cm^2", above=0),
+    "well_nm": Parameter(None, "width of the quantum well, with a material", "nm", least=0),
 }
 _CONSTANTS = {
     "mass": Parameter(None, "over the free electron's", above=0),
@@ -74,13 +78,19 @@ class Material(NamedTuple):
         return _BOHR * self.epsilon / self.mass
 
     @property
+    def cyclotron(self) -> float:
+        """ħω_c in meV, at one tesla."""
+        return _CYCLOTRON / self.mass
+
+    @property
     def zeeman(self) -> float:
         """|g|·μ_B·B for a unit of spin at a natural field of 1, in natural units."""
         return abs(self.g) * self.mass
 
     def natural(self, values: Mapping[str, float]) -> dict[str, float]:
         """The values of a system's keys, with its own in the place of those that stand for them."""
-        factors = {"tesla": _CYCLOTRON / self.mass / self.hartree, "confinement": 1 / self.hartree}
+        factors = {"tesla": self.cyclotron / self.hartree, "confinement": 1 / self.hartree}
+        factors["well_nm"] = 1 / self.bohr
         return {
             STANDS_FOR.get(key, key): canonical(value * factors[key]) if key in factors else value
             for key, value in values.items()
@@ -99,4 +109,13 @@ def _table_in(text: str) -> dict[str, str]:
     return {name: value.strip(" \t\n,;") for name, value in zip(names, parts[1::2], strict=True)}
 
 
-KNOWN = {"GaAs": Material(0.067, 12.4, -0.44)}
+# docs/materials.md has the source of each number.
+KNOWN = {
+    "GaAs": Material(0.067, 12.4, -0.44),
+    "AlAs": Material(0.46, 10.0, 2.0),
+    "InAs": Material(0.023, 15.15, -14.9),
+    "InSb": Material(0.014, 16.8, -51.6),
+    "Si": Material(0.19, 11.7, 2.0),
+    "Ge": Material(0.09, 16.2, 7.4),
+    "ZnO": Material(0.29, 8.5, 1.93),
+}

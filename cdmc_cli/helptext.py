@@ -63,7 +63,10 @@ def spec_keys(one_run: bool) -> str:
     default = keys.system_rule().default
     for name, system in sorted(builtin_systems().items(), key=lambda pair: pair[0] != default):
         rules = system.parameters() | (
-            {"material": keys.MATERIAL} | materials.RULES if system.takes_material else {}
+            {"material": keys.MATERIAL}
+            | {key: materials.RULES[key] for key in system.material_keys}
+            if system.material_keys
+            else {}
         )
         parts.append(_section(f"--system {name}. {system.title}", rules, {}))
         others = [

@@ -10,6 +10,7 @@ import xarray as xr
 
 from cdmc.errors import InputError
 from cdmc.parameters import Parameter
+from workflow.analysis.inputs.selection import Selection
 from workflow.analysis.tables.combined import VIEWS
 from workflow.analysis.tables.per_point import Listing, summarise
 from workflow.report import export, terminal
@@ -59,13 +60,24 @@ def status(arguments: Namespace) -> bool:
     return failed
 
 
+def _has_material(ds: xr.Dataset) -> bool:
+    return all(point.material for point in Selection(ds).points if point)
+
+
 def analyze(arguments: Namespace) -> bool:
     form = (
         export.as_json if arguments.json else export.as_csv if arguments.csv else terminal.as_table
     )
     options = {key: getattr(arguments, key) for key in ("estimator", "units", "fit", "warmup")}
-    if arguments.view in ("gap", "bulk") and arguments.units != "natural":
-        print(f"--units is not used: --{arguments.view} is always in e²/εℓ.", file=sys.stderr)
+    if arguments.view in ("gap", "bulk", "transitions") and arguments.units != "natural":
+        has_material = reader.read(arguments.store, _has_material)
+        if not has_material or arguments.units.lower() == "hartree":
+            print(
+                f"--units is not used: --{arguments.view} is in e²/εℓ, or with a material in meV "
+                "or kelvin.",
+                file=sys.stderr,
+            )
+            options["units"] = "natural"
     return print_results(arguments.store, form, VIEWS.get(arguments.view, summarise), **options)
 
 

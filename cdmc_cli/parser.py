@@ -16,8 +16,9 @@ _SWITCHES = ("--help", "--dry-run", "--retry-failed", "--dashboard", "--json", "
 _NUMBERS = re.compile(r"[-+\[.]*\d[-+\d.,:e/\] ]*")
 _MAY_STAND_ALONE = ("--optimize", "--optimise")
 _VIEWS = {
-    "gap": "the sphere's charge and exciton gaps",
+    "gap": "the sphere's charge, exciton and activation gaps",
     "bulk": "the sphere's energies and gaps at 1/N → 0",
+    "transitions": "the sphere's critical Zeeman energies between polarisations",
     "ground-state": "a dot's lowest state (L, S) at each field",
 }
 _TAKES_SPEC = ("sweep", "submit", "run", "check")
@@ -159,14 +160,16 @@ def _build(keys_for: str) -> argparse.ArgumentParser:
         view.add_argument(f"--{name}", dest="view", action="store_const", const=name, help=text)
     analyze.add_argument("--estimator", default="complex", help="complex (default) or fixed_phase")
     analyze.add_argument(
-        "--units", default="natural", help="natural (ħω_H/2, default), hartree or meV"
+        "--units", default="natural", help="natural (ħω_H/2, default), hartree, meV or kelvin"
     )
     analyze.add_argument("--fit", default="auto", help="auto (default), linear or quadratic")
     analyze.add_argument("--warmup", metavar="BLOCKS", help="in place of the spec's")
 
     report = command("report", "inspect", "write the table, flags and figures to one HTML file")
     report.add_argument("-o", "--output", required=True, metavar="FILE.html")
-    report.add_argument("--units", default="natural", help="natural (default), hartree or meV")
+    report.add_argument(
+        "--units", default="natural", help="natural (default), hartree, meV or kelvin"
+    )
     report.add_argument("--points", default=6, metavar="N", help="points with figures (default 6)")
 
     paper = command("paper", "write", "draw the six figures of the original paper")

@@ -173,7 +173,7 @@ def multipoles(law, radius, ranks):
     )
 
 
-def diagonalised(particles, flux, coulomb, levels, law=np.reciprocal):
+def diagonalised(particles, flux, coulomb, levels, law=np.reciprocal, momentum=0):
     """The ground energy, by diagonalising in so many Landau levels of monopole harmonics."""
     q = flux / 2
     ell, m = np.array(
@@ -203,7 +203,7 @@ def diagonalised(particles, flux, coulomb, levels, law=np.reciprocal):
     ]
 
     states = np.array([*itertools.combinations(range(len(m)), particles)])
-    states = states[m[states].sum(axis=1) == 0]  # L_z = 0
+    states = states[m[states].sum(axis=1) == momentum]  # L_z
     kinetic = np.sum((ell * (ell + 1) - q * q)[states], axis=1) / q
     # Take each pair out of each state. The repulsion acts on the pair, at a fixed total m.
     parts = []

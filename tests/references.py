@@ -237,3 +237,83 @@ def label(reference):
         else value if isinstance(value, str) else f"{key}={value:g}"
         for key, value in spec.items()
     )  # fmt: skip
+
+
+# E_c/N by neural wave functions, by (filling, N, κ), from M. Gattu's data set (arXiv:2512.00527,
+# CC BY 4.0). DeepHall's are by Qian et al. (arXiv:2412.14795). CF-Flow's are good to 2·10⁻⁵.
+DEEP_HALL = {
+    ("1/3", 6, 1): -0.411712, ("1/3", 6, 3): -0.413370, ("1/3", 6, 10): -0.417456,
+    ("1/3", 8, 1): -0.411467, ("1/3", 10, 1): -0.411325, ("1/3", 12, 1): -0.411185,
+}  # fmt: skip
+CF_FLOW = {
+    ("1/3", 6, 3): -0.41325, ("1/3", 6, 5): -0.41456, ("1/3", 6, 10): -0.41727,
+    ("1/3", 6, 15): -0.41910, ("1/3", 12, 3): -0.41313, ("1/3", 12, 5): -0.41459,
+    ("1/3", 12, 10): -0.41739, ("1/3", 12, 15): -0.41951, ("2/5", 8, 3): -0.44056,
+    ("2/5", 8, 10): -0.45018,
+}  # fmt: skip
+NEURAL_CHARGE_GAPS = {1: 0.1056, 3: 0.0878, 10: 0.0636}  # DeepHall's, for N = 6 at 1/3, by κ
+# An independent fixed-phase code at τ = 0.02, good to 5·10⁻⁵ beyond its errors.
+SECOND_CODE = [
+    ({"kappa": 1, "shells": 2}, -0.411787, 1.1e-5),
+    ({"kappa": 10, "shells": 2}, -0.417391, 1.1e-5),
+    ({"kappa": 10, "shells": 1, "quasiparticles": 1}, -0.410435, 1.3e-5),
+    ({"kappa": 10, "shells": 2, "quasiholes": 1}, -0.413562, 1.3e-5),
+    ({"kappa": 10, "shells": 1, "filling": "2/5"}, -0.44963, 3e-5),
+    ({"kappa": 3, "shells": 1, "filling": "2/5", "particles": 8}, -0.440333, 1.2e-5),
+    ({"kappa": 10, "shells": 1, "filling": "2/5", "particles": 8}, -0.450108, 9e-6),
+]
+SINGLETS = {"2/5": (-0.444540, 2.8e-5), "2/3": (-0.55454, 1.4e-4)}  # the same code: N = 6, κ = 3
+
+# Exact E_c/N in the lowest Landau level, by (filling, N, polarisation), for the widths in turn.
+WIDTHS = 0, 1, 2, 4
+LOWEST_LEVEL = {
+    ("1/3", 6, 1): (-0.4109495, -0.3759091, -0.3459471, -0.2984728),
+    ("1/3", 8, 1): (-0.4107364,),
+    ("2/5", 6, 1): (-0.4285172,),
+    ("2/5", 8, 1): (-0.4295429, -0.3879565, -0.3540354, -0.3023561),
+    ("2/5", 4, 0): (-0.4411234,),
+    ("2/5", 6, 0): (-0.4405448, -0.3982999, -0.3632575, -0.3095657),
+    ("2/3", 8, 1): (-0.5341484,),
+    ("2/3", 10, 1): (-0.5310171,),
+    ("2/3", 4, 0): (-0.5486510,),
+    ("2/3", 6, 0): (-0.5415349,),
+    ("2/3", 8, 0): (-0.5379027,),
+    ("3/7", 9, 1): (-0.4357238,),
+    ("3/7", 5, "1/3"): (-0.4429701,),
+}
+LOWEST_LEVEL_GAPS = {
+    ("1/3", 6): {
+        "charge_gap": (0.11617, 0.112675, 0.106392, 0.093040),
+        "exciton_gap": (0.09522, 0.092310, 0.086511, 0.073918),
+        "activation_gap": (0.11374,),
+    },
+    ("2/5", 8): {"exciton_gap": (0.06090,)},
+}
+SOFTENED = {1: (-0.267741, 0.08644), 2: (-0.185338, 0.05655)}  # E_c/N and the charge gap, by d
+
+
+def in_a_well(r, width):
+    """The law in a square well's lowest subband, by quadrature. Here s = (r/w)·sinh t."""
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    end = np.arcsinh(width / r)
+    s = r[:, None] / width * np.sinh(np.outer(end, nodes + 1) / 2)
+    g = (1 - s) * (2 + np.cos(2 * np.pi * s)) + 3 * np.sin(2 * np.pi * s) / (2 * np.pi)
+    return g @ weights * end / (2 * width)
+
+
+def softened(r, d=1.0):
+    return 1 / np.sqrt(r * r + d * d)
+
+
+def screened(r):
+    return np.exp(-r / 3) / r
+
+
+# Exact E of two electrons at ν = 1/3 and κ = 5.
+TWO_WITH_A_LAW = [
+    ({"well_width": 1}, 6.580598),
+    ({"well_width": 2}, 6.495026),
+    ({"well_width": 4}, 6.237365),
+    ({"custom": {"coulomb_law": softened}}, 6.182791),
+    ({"custom": {"coulomb_law": screened}}, 4.252712),
+]

@@ -5,7 +5,7 @@ Most show one point: select it first, as in `plots.traces(ds.sel(m=4, alpha=1.4)
 
 from workflow.report.convergence import extrapolation, optimization, reblocking, release, traces
 from workflow.report.energies import energy_map
-from workflow.report.hall import energy_per_particle, gap
+from workflow.report.hall import energy_per_particle, gap, transitions
 from workflow.report.maps import density, pair_density, radial_density, wave_function
 from workflow.report.profiles import number_density, pair_correlation, spin_density
 from workflow.report.states import ground_state
@@ -26,5 +26,6 @@ __all__ = [
     "release",
     "spin_density",
     "traces",
+    "transitions",
     "wave_function",
 ]

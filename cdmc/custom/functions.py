@@ -1,5 +1,6 @@
 """A user's functions: where they come from, their parameters, and their formulas."""
 
+import hashlib
 import inspect
 import sys
 import traceback
@@ -21,13 +22,16 @@ from cdmc.errors import InputError
 from cdmc.parameters import suggestion
 
 COORDINATES = {"potential": ("x", "y"), "interaction": ("r",), "log_trial": ("x", "y")}
+# Where another function of a file calls one of these, it is that function's helper.
+LATER = {"coulomb_law": ("r",)}
+COORDINATES |= LATER
 ROLES = tuple(COORDINATES)
 # It counts only with pure_time: a file from before then may use the name for something else.
 COORDINATES["observable"] = ("x", "y")
 
 
 class Functions:
-    """Some of `potential`, `interaction`, `log_trial` and `observable`."""
+    """Some of `potential`, `interaction`, `log_trial`, `observable` and `coulomb_law`."""
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]], source: str = "") -> None:
         for role, function in functions.items():
@@ -76,13 +80,43 @@ class Functions:
             unused = inspect.isfunction(value) and source.count(name) == 1
             if unused and name not in roles and hint.startswith("Did"):
                 raise InputError(f"{filename} defines {name}, which nothing uses. {hint}")
-        return cls({role: vars(module)[role] for role in roles if role in vars(module)}, source)
+        return cls.among(vars(module), roles, source)
+
+    @classmethod
+    def among(cls, names: Mapping[str, Any], roles: Sequence[str], source: str = "") -> "Functions":
+        """Those of a module."""
+        codes = {name: value.__code__ for name, value in names.items() if inspect.isfunction(value)}
+        helpers = {
+            role
+            for role in LATER
+            if role not in codes or any(role in _names_in(codes[n]) for n in codes if n != role)
+        }
+        return cls({role: names[role] for role in roles if role in names.keys() - helpers}, source)
+
+    @property
+    def traced(self) -> list[str]:
+        """The roles that become kernel code. A law is only called on numbers, and fitted."""
+        return [role for role in self.functions if role != "coulomb_law"]
+
+    def law(self, values: Mapping[str, float]) -> Callable[[Array], Array]:
+        function = self.functions["coulomb_law"]
+        own = {name: values[name] for name in self._parameters("coulomb_law")}
+
+        def at(r: Array) -> Array:
+            try:
+                with np.errstate(all="ignore"):
+                    return np.array([float(function(one, **own)) for one in r])
+            except Exception as error:
+                filename = getattr(getattr(function, "__code__", None), "co_filename", "")
+                raise InputError(_blame("coulomb_law has a mistake", filename, error)) from None
+
+        return at
 
     def code(self, particles: int) -> Code:
         if particles not in self._code:
             if particles == 1 and "interaction" in self.functions:
                 raise InputError("An interaction needs two particles or more. Use system = 'dot'.")
-            traces = {role: self._trace(role, particles) for role in self.functions}
+            traces = {role: self._trace(role, particles) for role in self.traced}
             for role, traced in traces.items():
                 self._compare_with_numbers(role, particles, traced.formula)
             formulas = {role: traced.formula for role, traced in traces.items()}
@@ -94,9 +128,19 @@ class Functions:
     def fingerprint(self, particles: int) -> str:
         """Changes with the arithmetic, also through a helper or a global, but not with comments."""
         if particles not in self._fingerprints:
-            digests = (f"{r}:{self._trace(r, particles).digest[:16]}" for r in self.functions)
-            self._fingerprints[particles] = " ".join(digests)
+            digests = (f"{r}:{self._trace(r, particles).digest[:16]}" for r in self.traced)
+            self._fingerprints[particles] = " ".join([*digests, *self._law_digests()])
         return self._fingerprints[particles]
+
+    def _law_digests(self) -> list[str]:
+        """Of its values at fixed distances, for fixed arguments."""
+        if "coulomb_law" not in self.functions:
+            return []
+        names = sorted(self._parameters("coulomb_law"))
+        probe = {name: 1.1 + 0.37 * k for k, name in enumerate(names)}
+        values = self.law(probe)(np.geomspace(0.01, 100, 17))
+        text = " ".join(f"{value:.8g}" for value in values)
+        return [f"coulomb_law:{hashlib.sha256(text.encode()).hexdigest()[:16]}"]
 
     def only_in_trial(self) -> set[str]:
         """The arguments that log_trial takes, and the Hamiltonian's functions do not."""
@@ -191,6 +235,11 @@ class Functions:
                 f"{role} gives {direct:.6g} on numbers but {traced:.6g} as a formula. It must not "
                 "be random, and must take .real and .imag of single numbers, not of arrays."
             )
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (_names_in(one) for one in code.co_consts if isinstance(one, types.CodeType))
+    return {*code.co_names}.union(*inner)
 
 
 def _source_of(function: Callable[..., Any]) -> str:

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -18,8 +19,9 @@ from cdmc.facts import Facts
 from cdmc.kernel.terms import Term
 from cdmc.parameters import suggestion, to_number
 from cdmc.systems import plane
-from cdmc.systems.base import System
+from cdmc.systems.base import Builtin, Law, System
 from cdmc.systems.parts.factor import Factor, Fixed, Part
+from cdmc.systems.parts.forms import fitted
 from cdmc.systems.parts.harmonics import Harmonics
 from cdmc.systems.parts.radial import Correlation
 from cdmc.systems.parts.sums import over_particles
@@ -28,6 +30,41 @@ from cdmc.systems.plane import Planar, Plane
 
 if TYPE_CHECKING:
     from cdmc.custom.functions import Functions
+
+_FIRST_ROLES = ("potential", "interaction", "log_trial")
+
+
+def on_top(base: Builtin, functions: "Functions", given: Mapping[str, float]) -> System:
+    """A sweep's points share one `functions`, and so one tracing."""
+    if not isinstance(base, Builtin) or (functions.traced and not isinstance(base, Planar)):
+        raise InputError(
+            "Custom functions go on top of a system in the plane, such as a dot. "
+            "The sphere takes only a coulomb_law."
+        )
+    own = {k: v for k, v in functions.defaults.items() if k not in {*base.values, "particles"}}
+    for name in given.keys() - own:
+        hint = "Set it on the base system." if name in base.values else suggestion(name, own)
+        raise InputError(f"{name!r} is not one of the functions' own arguments. {hint}")
+    arguments = {}
+    for name, value in (own | dict(given)).items():
+        if value is None:
+            raise InputError(f"The custom functions take {name!r}. Give it a value.")
+        arguments[name] = float(to_number(name, value))
+    values = base.values | arguments
+
+    if "coulomb_law" in functions.functions:
+        if "coulomb" not in values or "well_width" in base.values:
+            raise InputError(
+                "coulomb_law needs particles that repel, and takes the place of well_width. "
+                "Use system = 'sphere', 'slater' or 'dot', with no well_width."
+            )
+        form = fitted(functions.law(values | {"particles": base.particles}), base.farthest)
+        base = replace(base, law=Law(form, tuple(arguments.items())))
+    if not functions.traced:
+        return base
+    system = object.__new__(Custom)
+    system._bind(cast(Planar, base), functions, values)
+    return system
 
 
 class Custom(System):
@@ -38,45 +75,22 @@ class Custom(System):
         Custom(Electron(m=2), potential=lambda x, y, k: k * (x*x + y*y)**2, k=0.01)
     """
 
-    def __init__(
-        self,
-        base: Planar,
-        /,
-        *,
-        potential: Callable[..., Any] | None = None,
-        interaction: Callable[..., Any] | None = None,
-        log_trial: Callable[..., Any] | None = None,
-        **values: Any,
-    ) -> None:
-        from cdmc.custom.functions import Functions  # workers never need SymPy
+    def __new__(cls, base: Builtin | None = None, /, **given: Any) -> Any:
+        """With a `coulomb_law` alone, the result is the built-in system itself, with that law."""
+        if base is None:  # a copy
+            return super().__new__(cls)
+        from cdmc.custom.functions import COORDINATES, Functions  # workers never need SymPy
 
-        given = {"potential": potential, "interaction": interaction, "log_trial": log_trial}
-        if callable(values.get("observable")):  # otherwise it is an argument's value
-            given["observable"] = values.pop("observable")
-        self._bind(base, Functions({role: f for role, f in given.items() if f is not None}), values)
+        # A number by one of the later roles' names is an argument's value.
+        roles = [role for role in COORDINATES if callable(given.get(role)) or role in _FIRST_ROLES]
+        functions = {role: f for role in roles if (f := given.pop(role, None)) is not None}
+        return on_top(base, Functions(functions), given)
 
-    @classmethod
-    def _from_functions(
-        cls, base: Planar, functions: "Functions", values: Mapping[str, float]
-    ) -> "Custom":
-        """For a sweep, whose points share one tracing."""
-        system = cls.__new__(cls)
-        system._bind(base, functions, values)
-        return system
+    def __init__(self, base: Builtin, /, **given: Any) -> None:
+        pass
 
     def _bind(self, base: Planar, functions: "Functions", values: Mapping[str, float]) -> None:
-        if not isinstance(base, Planar):
-            raise InputError("Custom functions go on top of a system in the plane, such as a dot.")
-        own = {k: v for k, v in functions.defaults.items() if k not in {*base.values, "particles"}}
-        for name in values.keys() - own:
-            hint = "Set it on the base system." if name in base.values else suggestion(name, own)
-            raise InputError(f"{name!r} is not one of the functions' own arguments. {hint}")
-        self._values = dict(base.values)
-        for name, value in (own | dict(values)).items():
-            if value is None:
-                raise InputError(f"The custom functions take {name!r}. Give it a value.")
-            self._values[name] = float(to_number(name, value))
-
+        self._values = dict(values)
         self._functions: Functions | None = functions
         self._code = functions.code(base.particles)
         self._base = base.under_custom_functions(self._code.replaces_trial)
@@ -189,7 +203,7 @@ class Custom(System):
         other._base = cast(Planar, self._base.with_own_parameters(vector))
         return other
 
-    def own_shares(self, packs: Array) -> tuple[Array, Array]:
+    def own_shares(self, packs: Array) -> tuple[Array, Array] | None:
         return self._base.own_shares(packs)
 
     def phase_terms(self) -> list[Term]:

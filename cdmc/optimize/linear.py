@@ -72,10 +72,15 @@ class Moments(NamedTuple):
         return overlap, hamiltonian - hamiltonian[0, 0] * overlap
 
 
+class Step(NamedTuple):
+    change: Array  # of the parameters
+    gain: float  # in energy, as the sample foresees it
+
+
 def step(
     moments: Moments, vector: Array, bounded: Array, own: Array, rate: float, caution: float
-) -> Array:
-    """The change of the parameters. `caution` is the least diagonal shift, in units of Ω.
+) -> Step:
+    """`caution` is the least diagonal shift, in units of Ω.
 
     `bounded` marks the factors' bounded coefficients, and `own` those of the determinants.
     """
@@ -104,5 +109,5 @@ def step(
         best = np.abs(states[0]).argmax()
         if np.abs(states[0, best]) ** 2 > _LEAST_OVERLAP and energies[best].real < 1e-3 * rate:
             change = (states[:, best] / states[0, best]).real
-            return basis[1:] @ change / np.sqrt(np.sum(change**2))
-    return np.zeros(len(vector))
+            return Step(basis[1:] @ change / np.sqrt(np.sum(change**2)), -energies[best].real)
+    return Step(np.zeros(len(vector)), 0.0)

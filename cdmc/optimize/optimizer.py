@@ -16,7 +16,7 @@ from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError
 from cdmc.optimize import linear, sampling
 from cdmc.optimize.linear import Moments
-from cdmc.optimize.tuned import Tuned
+from cdmc.optimize.tuned import Rough, Tuned
 from cdmc.runs.plan import Run
 from cdmc.runs.settings import MOST_ITERATIONS, Settings
 from cdmc.runs.state import initial_state
@@ -28,6 +28,7 @@ _LAST_BATCHES = 10  # and at the end
 _POLISHING_ITERATIONS = 3
 _USUAL_BATCHES = 5 * _BATCHES + _POLISHING_ITERATIONS * _LAST_BATCHES
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
+_SETTLED = 3.0  # the gain that a last step may foresee, over what noise alone would give
 _KEPT = ("progress", "vectors", "history")
 _EXACT = 1e-20  # a variance, in units of Ω²
 
@@ -103,7 +104,8 @@ class Optimization:
         return {name: state[name] for name in _KEPT} if is_finished(state) else state
 
     def _run(self, system: Tuned, walkers: int = _WALKERS) -> Run:
-        return Run(system, Settings(method="vmc", walkers=walkers, seed=self.seed, bin_width=1e6))
+        rough = Rough(system.start, system.names, system.vector)
+        return Run(rough, Settings(method="vmc", walkers=walkers, seed=self.seed, bin_width=1e6))
 
     def _begin(self) -> Arrays:
         return initial_state(self._run(self.start)) | {
@@ -169,15 +171,22 @@ class Optimization:
             state |= {name: state[f"best_{name}"].copy() for name in ("walkers", "clock")}
             moments = Moments(*(state[f"best_{name}"] for name in Moments._fields))
 
-        exact = variance[progress.best] < _EXACT * rate**2
-        progress.finished = (
-            exact or progress.polished > _POLISHING_ITERATIONS or now + 1 == MOST_ITERATIONS
+        if variance[progress.best] < _EXACT * rate**2 or now + 1 == MOST_ITERATIONS:
+            progress.finished = True
+            return
+        start = self.start
+        vector = vectors[progress.best]
+        softest = start.start.tuning_rate
+        change, gain = linear.step(
+            moments, vector, start.bounded, start.own, rate, progress.caution * softest / rate
         )
-        if not progress.finished:
-            vector = vectors[progress.best]
-            vectors[now + 1] = vector + linear.step(
-                moments, vector, self.start.bounded, self.start.own, rate, progress.caution
-            )
+        too_long = np.max(abs(change[start.own]) / start.start.own_steps, initial=1)
+        vectors[now + 1] = vector + change / too_long
+        # An error in the modulus costs only time, but one in a phase that starts bare stays.
+        by_chance = len(vector) * moments.variance / (moments.size * softest)
+        phase = start.facts.phase
+        unsettled = phase is not None and phase.needs_tuning and gain > _SETTLED * by_chance
+        progress.finished = progress.polished > _POLISHING_ITERATIONS and not unsettled
 
 
 def is_finished(state: Arrays) -> bool:

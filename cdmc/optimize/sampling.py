@@ -1,5 +1,7 @@
 """Walkers from |Ψ|², and how Ψ and E_L change there with each parameter."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from cdmc.arrays import Array, Arrays
@@ -48,9 +50,10 @@ def is_bound(system: Tuned, state: Arrays) -> bool:
     return bool(inside and not np.any(outside > np.median(typical) - _DIED_AWAY))
 
 
-def _linear_slopes(system: System, core: Array, here: Array) -> Array:
+def _linear_slopes(
+    system: System, core: Array, here: Array, shares: Array, energies: Array
+) -> Array:
     """For the coefficients of Φ = Σ c_k Φ_k, with O_k = Φ_k/Φ: ∂E_L = (E_k − Ē)·O_k − 2∇J·∇O_k."""
-    shares, energies = system.own_shares(core)
     mean = (system.own_parameters * energies) @ shares
     step = _STEP / 100 / system.rate
     moved = core.copy()
@@ -58,7 +61,7 @@ def _linear_slopes(system: System, core: Array, here: Array) -> Array:
         moved[:, FIRST_PARTICLE + place :: PER_PARTICLE] += (
             step * (here - core)[:, FIRST_PARTICLE + slope :: PER_PARTICLE]
         )
-    along_jastrow = (system.own_shares(moved)[0] - shares) / step
+    along_jastrow = (cast(Any, system.own_shares(moved))[0] - shares) / step
     return np.array([shares, (energies[:, None] - mean) * shares - 2 * along_jastrow])
 
 
@@ -83,9 +86,18 @@ def sample(system: Tuned, packs: Array) -> Sample:
         slopes.append(np.array(difference(up, down)) / (2 * step))
 
     core = evaluated(system.inner.core_terms())
-    here = evaluated(system.factor_terms(), core)
-    if system.first_factor > len(system.names):
-        slopes += list(_linear_slopes(system.inner, core, here).swapaxes(0, 1))
+    objective = system.inner.objective_terms()
+    here = evaluated(system.factor_terms() + objective, core)
+    if system.own.any() and (known := system.inner.own_shares(core)):
+        slopes += list(_linear_slopes(system.inner, core, here, *known).swapaxes(0, 1))
+    elif system.own.any():
+        start = evaluated(system.phase_terms(), here)
+        for unit in np.eye(len(system.vector))[system.own]:
+            end = system.moved_to(system.vector + _STEP * unit)
+            terms = end.trial_terms() + objective + end.phase_terms()
+            log, energy = difference(evaluated(terms), start)
+            # In this form it is exact for an amplitude, however near a zero of Ψ the walker is.
+            slopes.append(np.array([np.expm1(log), np.exp(log) * energy]) / _STEP)
 
     # J is linear and E_L quadratic in a coefficient, so a central difference of any size is exact.
     for factor in system.start.factors():

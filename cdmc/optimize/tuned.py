@@ -70,3 +70,10 @@ class Tuned(System):
             if coefficients.any() or factor.has_fixed_part:
                 terms.append(factor.term(coefficients))
         return terms
+
+
+class Rough(Tuned):
+    """The same modulus, for drawing samples."""
+
+    def trial_terms(self) -> list[Term]:
+        return self.inner.rough_core_terms() + self.factor_terms()

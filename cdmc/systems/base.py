@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
-from cdmc.facts import Facts, Search
+from cdmc.facts import Facts, Search, without_later_defaults
 from cdmc.kernel.terms import Term
-from cdmc.parameters import Checked
+from cdmc.materials import Material
+from cdmc.parameters import LENGTH, Checked, canonical, parameter
 from cdmc.systems.parts.factor import Factor, Part
+from cdmc.systems.parts.forms import Form, square_well
+from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.parts.surface import Surface
 
 
@@ -116,6 +119,10 @@ class System(ABC):
         """The trial function without its `factors`, if it has them even when it is not tuned."""
         return self.trial_terms()
 
+    def rough_core_terms(self) -> list[Term]:
+        """Enough to sample |Ψ|²: the logarithm is right, but the other rows need not be."""
+        return self.core_terms()
+
     def core_guide_terms(self) -> list[Term]:
         return self.guide_terms()
 
@@ -150,15 +157,29 @@ class System(ABC):
 
     @property
     def own_parameters(self) -> Array:
-        """The c_k, if the core is a sum Σ c_k Φ_k of eigenstates of the free particles."""
+        """The numbers in the core that are tuned, such as the c_k of a sum Σ c_k Φ_k."""
         return np.zeros(0)
+
+    @property
+    def own_steps(self) -> Array:
+        """The most by which each may change in one iteration."""
+        return np.full(len(self.own_parameters), np.inf)
+
+    @property
+    def tuning_rate(self) -> float:
+        """The energy of the softest change that tuning can make."""
+        return self.omega
+
+    def objective_terms(self) -> list[Term]:
+        """What tuning adds to the local energy, where the Hamiltonian alone cannot decide."""
+        return []
 
     def with_own_parameters(self, vector: Array) -> "System":
         return self
 
-    def own_shares(self, packs: Array) -> tuple[Array, Array]:
-        """Each Φ_k over the sum, at each walker; and each Φ_k's energy, up to a constant."""
-        return np.zeros((0, packs[:, 0].size)), np.zeros(0)
+    def own_shares(self, packs: Array) -> tuple[Array, Array] | None:
+        """If the Φ_k are eigenstates of the free particles: each over the sum, and its energy."""
+        return None
 
     def far_places(self) -> Array | None:
         """Places x + iy, over (particle, case), where any bound state has died away."""
@@ -176,6 +197,10 @@ class System(ABC):
         """The same problem, with these arguments of its trial function changed."""
         return self
 
+    def facts_in(self, material: Material, facts: Facts) -> Facts:
+        """With what follows from the material."""
+        return facts
+
     def facts_with_arguments(self, facts: Facts, names: Sequence[str]) -> Facts:
         """Once these arguments of the trial function are tuned too."""
         return facts
@@ -183,6 +208,15 @@ class System(ABC):
     def facts_for(self, tuned: bool) -> Facts:
         """Tuning changes the modulus, so its profile is no longer known."""
         return replace(self.facts, trial_ring=None) if tuned else self.facts
+
+
+class Law(NamedTuple):
+    form: Form
+    arguments: tuple[tuple[str, float], ...]  # of the user's function
+
+
+def well_width() -> Any:
+    return parameter(0.0, "width of a square quantum well", units=LENGTH, least=0, most=1000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,8 +232,10 @@ class Builtin(Checked, System):
     searched_keys: ClassVar[
         tuple[str, ...]
     ] = ()  # those that `search` finds if a spec leaves them out
-    takes_material: ClassVar[bool] = False
+    material_keys: ClassVar[Mapping[str, str]] = {}  # with a material, and what each stands for
     example: ClassVar[Mapping[str, Any]] = {}  # the grid that `cdmc init` writes
+
+    law: Law | None = None  # a user's own, in the place of 1/r
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -225,7 +261,29 @@ class Builtin(Checked, System):
 
     @property
     def values(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in self.parameters()}
+        own = {name: getattr(self, name) for name in self.parameters()}
+        return without_later_defaults(self.name, own) | dict(self.law.arguments if self.law else ())
+
+    @property
+    def subband(self) -> dict[str, float]:
+        """The gap to a well's second subband, which is left out."""
+        width = getattr(self, "well_width", 0.0)
+        return {"subband_gap": canonical(3 * np.pi**2 / width**2)} if width else {}
+
+    @property
+    def farthest(self) -> float:
+        """No two particles are ever further apart."""
+        return 20 * self.reach
+
+    @property
+    def repulsion(self) -> Repulsion:
+        form = self.law.form if self.law else square_well(getattr(self, "well_width", 0.0))
+        return Repulsion(getattr(self, "coulomb", 0.0), form)
+
+    @classmethod
+    def natural(cls, material: Material, values: Mapping[str, float]) -> dict[str, float]:
+        """The values of its keys, with its own in the place of those that stand for them."""
+        return material.natural(values)
 
 
 @dataclass(frozen=True, kw_only=True)

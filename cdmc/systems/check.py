@@ -20,7 +20,8 @@ from cdmc.systems.probe import rows_at
 TOLERANCE = 1e-6
 _SHAKE = 0.05  # the size of the random coefficients, which put every function in play
 _RING = np.exp(2j * np.pi * (np.arange(128) + 0.37) / 128)
-_CLOSE = np.array([2e-4, 1e-4])  # the distances at which a cusp is measured
+# A cusp is tried at each of these distances: rounding spoils the short ones, and the rest the long.
+_CLOSE = 1e-4, 1e-3, 1e-2, 3e-2, 1e-6
 
 
 class Finding(NamedTuple):
@@ -170,13 +171,21 @@ class _Trial:
         system = self.system
         terms = _terms(self.parts) if tuned else system.trial_terms()
         if system.ups > 1:
-            yield self._cusp(terms, 1, like=True)
+            yield self._best_cusp(terms, 1, like=True)
         if system.ups < system.particles:
-            yield self._cusp(terms, system.particles - 1, like=False)
+            yield self._best_cusp(terms, system.particles - 1, like=False)
 
-    def _cusp(self, terms: list[Term], other: int, like: bool) -> Finding:
+    def _best_cusp(self, terms: list[Term], other: int, like: bool) -> Finding:
+        found = []
+        for distance in _CLOSE:
+            found.append(self._cusp(terms, other, like, distance))
+            if not found[-1].note:
+                return found[-1]
+        return found[1]
+
+    def _cusp(self, terms: list[Term], other: int, like: bool, distance: float) -> Finding:
         """One particle circles another. A term c/r in the local energy means a wrong cusp."""
-        r = self.length * _CLOSE[:, None, None]
+        r = self.length * distance * np.array([2, 1])[:, None, None]
         close = np.tile(self.places, (len(r), len(_RING), 1, 1))
         close[..., other] = self.system.surface.stepped(self.places[:, 0], r * _RING[:, None])[0]
         rows = rows_at(terms, np.moveaxis(close, -1, 0))

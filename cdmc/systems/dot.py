@@ -1,6 +1,7 @@
 """N particles in a dot: Ψ_T* = Π (αx_ij + iβy_ij)^m · exp(−γΩΣr²/4) · exp Σ u(r_ij)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -22,10 +23,14 @@ from cdmc.kernel.layout import (
     set_gradient,
 )
 from cdmc.kernel.terms import Parameters, Term
+from cdmc.materials import STANDS_FOR
 from cdmc.parameters import LENGTH, parameter
 from cdmc.systems import plane, vortex
+from cdmc.systems.base import well_width
 from cdmc.systems.parts.factor import Factor
 from cdmc.systems.parts.harmonics import reciprocals
+from cdmc.systems.parts.jet import Jet
+from cdmc.systems.parts.radial import Correlation, correlation
 from cdmc.systems.parts.repulsion import Distance, Repulsion
 from cdmc.systems.parts.triples import three_body
 from cdmc.systems.vortex import Shape, Vortices
@@ -44,8 +49,7 @@ _NO_CUSP = (
 class _Droplet(NamedTuple):
     shape: Shape
     repulsion: Repulsion
-    cusp: float
-    length: float
+    jastrow: Correlation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +58,12 @@ class Dot(Vortices):
 
     name: ClassVar[str] = "dot"
     title: ClassVar[str] = "Particles with no spin in a quantum dot"
-    takes_material: ClassVar[bool] = True
+    material_keys: ClassVar[Mapping[str, str]] = STANDS_FOR
 
     particles: int = parameter(2, "number of particles", whole=True, least=2, most=200)
     coulomb: float = parameter(0.0, "strength of the repulsion 2·coulomb/r")
     jastrow: float = parameter(3.0, "range of the Jastrow term; 0 for none", units=LENGTH, least=0)
+    well_width: float = well_width()
 
     @property
     def vortices(self) -> int:
@@ -77,14 +82,16 @@ class Dot(Vortices):
         # Bosons have no phase, and that of two particles follows from their angular momentum.
         exact_phase = free.exact_phase and (self.m == 0 or self.particles == 2)
         hazards = free.hazards | ({"infinite_variance": _NO_CUSP} if self._lacks_cusp else {})
-        return replace(free, exact_energy=None, exact_phase=exact_phase, hazards=hazards)
+        return replace(
+            free, exact_energy=None, exact_phase=exact_phase, hazards=hazards, details=self.subband
+        )
 
     def facts_for(self, tuned: bool) -> Facts:
         facts = super().facts_for(tuned)
         return replace(facts, hazards={}) if tuned and self._lacks_cusp else facts
 
     def factors(self, guide: bool = False) -> list[Factor]:
-        cusp = 0.0 if self.jastrow else self.repulsion.cusp(abs(self.m))
+        cusp = 0.0 if self.jastrow or self._jastrow.rounding else self.repulsion.cusp(abs(self.m))
         triples = three_body(plane.Plane(self.field * (not guide)), math.sqrt(self.rate))
         droplet = self.particles > 2 and self.m != 0
         return plane.smooth_factors(self, self.symmetry, guide, cusp) + [triples] * droplet
@@ -95,13 +102,16 @@ class Dot(Vortices):
 
     @property
     def _lacks_cusp(self) -> bool:
-        return self.m == 0 and self.jastrow == 0 and self.coulomb != 0
+        return (
+            self.m == 0 and self.jastrow == 0 and self.coulomb != 0 and not self._jastrow.rounding
+        )
 
     def formula(self, z: Array) -> Array:
         i, j = np.triu_indices(self.particles, 1)
         d = z[..., i] - z[..., j]
-        u = self.repulsion.cusp(abs(self.m)) * self.jastrow * abs(d) / (self.jastrow + abs(d))
-        return np.sum(self._plain_vortex(d) + u, axis=-1) + self._plain_gaussian(z)
+        return np.sum(
+            self._plain_vortex(d) + self._jastrow(abs(d)), axis=-1
+        ) + self._plain_gaussian(z)
 
     def trial_terms(self) -> list[Term]:
         return [(_trial, self._droplet)]
@@ -115,19 +125,28 @@ class Dot(Vortices):
 
     @property
     def _droplet(self) -> _Droplet:
-        cusp = self.repulsion.cusp(abs(self.m)) if self.jastrow else 0.0
-        return _Droplet(self._shape, self.repulsion, cusp, self.jastrow)
+        return _Droplet(self._shape, self.repulsion, self._jastrow)
+
+    @property
+    def _jastrow(self) -> Correlation:
+        u = correlation(self.repulsion, self.jastrow, abs(self.m), series=())
+        return u if self.jastrow else u._replace(cusp=0.0)
 
 
 @formula
 def _jastrow(d: Complex, p: _Droplet) -> tuple[Lanes, Complex, Lanes, Lanes]:
-    """For u = cℓr/(ℓ + r): u, its gradient, its Laplacian u″ + u′/r, and the repulsion."""
+    """u, its gradient, its Laplacian and the repulsion. For 1/r it rounds as stored runs did."""
     r = np.sqrt(d.real * d.real + d.imag * d.imag)
-    over_r, over_sum = reciprocals(r, p.length + r)
-    fraction = p.length * over_sum
-    slope = p.cusp * fraction * fraction
+    length, cusp, _, rounding = p.jastrow
+    if rounding:
+        u = p.jastrow(Jet(r, 1, 0))
+        pull = u.slope * (1.0 / r)
+        return u.value, pull * d, u.curvature + pull, p.repulsion(Distance(r, 1.0 / r))
+    over_r, over_sum = reciprocals(r, length + r)
+    fraction = length * over_sum
+    slope = cusp * fraction * fraction
     laplacian = slope * (over_r - 2.0 * over_sum)
-    return p.cusp * fraction * r, slope * over_r * d, laplacian, p.repulsion(Distance(r, over_r))
+    return cusp * fraction * r, slope * over_r * d, laplacian, p.repulsion(Distance(r, over_r))
 
 
 def _trial(pack: Pack, particles: int, p: Parameters) -> None:

@@ -25,7 +25,6 @@ from cdmc.kernel.terms import Parameters, Term
 from cdmc.systems.base import Builtin, System
 from cdmc.systems.parts.factor import Factor
 from cdmc.systems.parts.harmonics import Harmonics, Symmetry
-from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.parts.sums import over_pairs, over_particles
 from cdmc.vector.algebra import Complex
 from cdmc.vector.lanes import Lanes, Pack, absolute, rint, sqrt
@@ -135,10 +134,6 @@ class Planar(Builtin):
     @property
     def unit_at(self) -> str:
         return "" if abs(self.field) == 1 else "field = 1"
-
-    @property
-    def repulsion(self) -> Repulsion:
-        return Repulsion(self.values.get("coulomb", 0.0))
 
     @property
     def surface(self) -> Plane:

@@ -12,7 +12,7 @@ import pytest
 from tests import grid, plain_sphere
 from tests.helpers import ROOT, slow
 
-LAW = "return 2 * self.strength / r\n"
+LAW = "return 2 * strength / r\n"
 SPHERE = "Sphere(filling='2/5', kappa=2)"
 THREE_LEVELS = "Sphere(filling='3/7', particles=9)"
 LAUGHLIN = "Sphere(kappa=2)"
@@ -39,6 +39,7 @@ SIGNS = [
     ("parts/program", "up_signs * down_signs", "up_signs", LARGE, "the determinants"),
     ("sphere/jain", "- x * total", "+ x * total", THREE_LEVELS, "composite fermions"),
     ("sphere/jain", "(-p.vortices *", "(p.vortices *", SPHERE, "composite fermions"),
+    ("sphere/mixing", "- 2.0 * e[1]", "+ 2.0 * e[1]", "Sphere(shells=2)", "composite fermions"),
 ]  # fmt: skip
 
 

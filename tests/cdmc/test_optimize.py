@@ -101,7 +101,7 @@ def test_cutting_an_optimisation_anywhere_gives_the_same_bits():
 
 @pytest.mark.parametrize("wild", [50.0, np.nan])
 def test_one_that_diverges_keeps_the_starting_function(monkeypatch, cdmc_command, wild):
-    monkeypatch.setattr(linear, "step", lambda moments, vector, *_: vector + wild)
+    monkeypatch.setattr(linear, "step", lambda moments, vector, *_: linear.Step(vector + wild, 0.0))
     result = cdmc.run(Electron(gamma=0.8), optimize=True, blocks=12)
     assert result.mean == cdmc.run(Electron(gamma=0.8), blocks=12).mean
     table = cdmc_command("run", "--gamma", 0.8, "--optimize")[1]

@@ -185,7 +185,7 @@ def test_figures_take_units(name, store):
         ({"material": "GaAs", "tesla": 1, "field": 1}, "Keep one"),
         ({"material": "GaAz"}, "Did you mean 'GaAs'"),
         ({"material": {"mass": 1}}, "exactly mass, epsilon and g"),
-        ({"material": "GaAs", "system": "sphere"}, "'dot' or 'slater'"),
+        ({"material": "GaAs", "system": "electron"}, "'slater' or 'sphere'"),
         ({"spin": 0.5}, "cannot have spin"),
         ({"omega0": 0, "field": 1}, "Give momentum and spin"),
         ({"custom": {"potential": lambda x, y: x * x}}, "List values of momentum and spin"),

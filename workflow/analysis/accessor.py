@@ -7,7 +7,7 @@ import xarray as xr
 from cdmc.errors import InputError
 from cdmc.parameters import TIME, choose
 from cdmc.statistics import student_factor
-from workflow.analysis.answers import bulk, gaps, ground
+from workflow.analysis.answers import bulk, gaps, ground, transitions
 from workflow.analysis.answers.at_zero import WARMUP, analyse, at_zero, observed
 from workflow.analysis.answers.units import in_units
 from workflow.analysis.estimates import density
@@ -103,13 +103,23 @@ class Analysis:
             raise InputError("This sweep has no pure estimates. Set pure_time, in a new store.")
         return in_units(at_zero(points)[[*observed(points), "flags"]], points.selection, units)
 
-    def gap(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
+    def gap(
+        self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None
+    ) -> xr.Dataset:
         """On the sphere: the charge, exciton and activation gaps, with errors and flags."""
-        return gaps.gaps(analyse(self._ds, fit=fit, warmup=warmup))
+        return gaps.gaps(analyse(self._ds, fit=fit, warmup=warmup), units)
 
-    def bulk(self, *, fit: str = "auto", warmup: int | None = None) -> xr.Dataset:
+    def bulk(
+        self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None
+    ) -> xr.Dataset:
         """On the sphere: the energy per particle, and any gaps, at 1/N → 0."""
-        return bulk.bulk(analyse(self._ds, fit=fit, warmup=warmup))
+        return bulk.bulk(analyse(self._ds, fit=fit, warmup=warmup), units)
+
+    def transitions(
+        self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None
+    ) -> xr.Dataset:
+        """On the sphere: the Zeeman energy at which two polarisations cross, in the bulk."""
+        return transitions.transitions(analyse(self._ds, fit=fit, warmup=warmup), units)
 
     def ground_state(
         self, *, units: str = "natural", fit: str = "auto", warmup: int | None = None

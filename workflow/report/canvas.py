@@ -17,7 +17,7 @@ from workflow.analysis.inputs.selection import Selection
 from workflow.report import labels
 
 LENGTH_UNIT = "($a_H$)"
-_ENERGY_UNITS = {"natural": r"$\hbar\omega_H/2$", "hartree": "Ha*", "meV": "meV"}
+_ENERGY_UNITS = {"natural": r"$\hbar\omega_H/2$", "hartree": "Ha*", "meV": "meV", "kelvin": "K"}
 EXACT = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 _PHASE_ERROR = "phase error"
 _MOST_IN_A_LEGEND = 24
@@ -44,13 +44,15 @@ class Scales(NamedTuple):
     def of(cls, ds: xr.Dataset, units: str) -> "Scales":
         chosen = Units.of(selection := Selection(ds), units)
         unit = f"({_ENERGY_UNITS[chosen.name]}{chosen.at})"
-        if chosen.name != "meV":
-            return cls(float(chosen.factor[0]), unit, 1.0, LENGTH_UNIT)
+        if not chosen.is_absolute or any(p.facts.in_mev for p in selection.points if p):
+            return cls(float(np.nanmax(chosen.factor)), unit, 1.0, LENGTH_UNIT)
         materials = {point.material for point in selection.points if point and point.material}
         if len(materials) != 1:
-            raise InputError("A figure in meV needs the runs of one material. Select them first.")
+            raise InputError(
+                "A figure in meV or kelvin needs the runs of one material. Select them first."
+            )
         material = materials.pop()
-        return cls(material.hartree / 2, unit, material.bohr, "(nm)")
+        return cls(float(np.nanmax(chosen.factor)), unit, material.bohr, "(nm)")
 
     @property
     def energy_label(self) -> str:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "tau": "τ", "omega0": "ω₀"}
+_GREEK |= {"filling": "ν", "tesla": "B (T)", "sheet_density": "n (10¹¹ cm⁻²)", "well_nm": "w (nm)"}
 
 
 def in_full(label: Any) -> str:

@@ -24,7 +24,7 @@ def overview(ds: xr.Dataset, units: str) -> tuple[list[Figure], int]:
     if facts is None or not dims:
         return [], 0
     if facts.per_particle:
-        return _per_particle(ds)
+        return _per_particle(ds, units)
     if facts.states and (
         own := [dim for dim in dims if dim not in (*facts.states, *facts.details)]
     ):
@@ -32,12 +32,14 @@ def overview(ds: xr.Dataset, units: str) -> tuple[list[Figure], int]:
     return _energies(ds, dims, units)
 
 
-def _per_particle(ds: xr.Dataset) -> tuple[list[Figure], int]:
+def _per_particle(ds: xr.Dataset, units: str) -> tuple[list[Figure], int]:
     figures = []
     axes = [dim for dim in swept(ds) if dim not in hall.excitations(ds)]
-    for draw, x in itertools.product((hall.energy_per_particle, hall.gap), axes[::-1]):
+    for draw, x in itertools.product(
+        (hall.energy_per_particle, hall.gap, hall.transitions), axes[::-1]
+    ):
         with suppress(InputError):  # this sweep does not have what it needs
-            figures.append(draw(ds, x))
+            figures.append(draw(ds, x, units))
     return figures, len(figures)
 
 

@@ -70,6 +70,7 @@ def _further_tables(
         "Ground states": combined.ground_states,
         "Gaps": combined.gaps,
         "In the bulk": combined.bulk,
+        "Spin transitions": combined.transitions,
     }.items():
         with suppress(InputError):  # this sweep does not have what it needs
             listing = view(ds, units)

@@ -13,6 +13,8 @@ from workflow.text import how_many
 CHECKS = ("χ²/dof", "τ fit", "Im E", "exact E")  # in the order in which a narrow table drops them
 _SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
 _SHORT |= {"radius_squared": "⟨r²⟩", "inverse_distance": "Σ1/r"}
+_SHORT |= {"tesla": "B (T)", "coulomb": "κ", "well_width": "width (ℓ)"}
+_SHORT |= {"sheet_density": "n (10¹¹/cm²)"}
 _SHORT |= {"momentum": "L", "spin": "S", "next_momentum": "next L", "next_spin": "next S"}
 
 
@@ -68,16 +70,18 @@ def _combined_cell(record: Row, name: str, errors: list[str]) -> str:
     if isinstance(value, list | str):
         return value if isinstance(value, str) else ",".join(map(str, value))
     if value is None or not errors:
-        return _number(value, 6)
+        return _number(value, 4)
     bias = record[errors[1]]
     return _measured(record, name, errors[0]) + f" [{_phase_error(bias)}]" * (bias != 0)
 
 
-def _energy_row(record: Row) -> dict[str, str]:
-    row = {}
+def _energy_row(record: Row, summary: Summary) -> dict[str, str]:
+    row = {_SHORT.get(key, key): _number(record.get(key), 4) for key in summary.sample}
     own = "energy_" * ("energy_phase_error" in record) + "phase_error"
     if "energy_per_particle" in record:
-        row["E/N (e²/εℓ)"] = _measured(record, "energy_per_particle", "energy_per_particle_error")
+        row[f"E/N ({summary.coulomb_units})"] = _measured(
+            record, "energy_per_particle", "energy_per_particle_error"
+        )
         row["phase error"] = _phase_cell(record, "energy_per_particle_phase_error", f"{own}_from")
         released = "released_energy_per_particle"
         row["released E/N"] = _measured(record, released, f"{released}_error")
@@ -104,7 +108,7 @@ def _energy_row(record: Row) -> dict[str, str]:
 
 
 def energies(summary: Summary) -> Table:
-    rows = [_energy_row(record) for record in summary.records]
+    rows = [_energy_row(record, summary) for record in summary.records]
     for row, bound in zip(rows, summary.bounds, strict=True):
         row["bound"] = "upper" * (bound and not all(summary.bounds))
     return Table.of(summary, rows)
@@ -187,7 +191,7 @@ def _on_bounds(summary: Summary) -> list[str]:
         )
     elif walked and all(record["phase_error"] == 0 for record in summary.records):
         lines.append("The trial function's phase is exact, so E is not merely an upper bound.")
-    if any(row["phase error"] for row in map(_energy_row, summary.records)):
+    if any(_energy_row(record, summary)["phase error"] for record in summary.records):
         lines.append(
             "The phase error is by how much the energy is likely to lie above the exact one. It is "
             "an estimate, and no part of the statistical error."

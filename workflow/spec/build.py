@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from cdmc import materials
 from cdmc.errors import InputError
+from cdmc.facts import LATER_KEYS
 from cdmc.materials import Material
 from cdmc.parameters import Parameter, refuse_separators, suggestion, to_number
 from cdmc.systems import builtin_systems
+from cdmc.systems.base import Builtin
 from workflow.spec import keys
 from workflow.spec.axes import axis_values, from_flag
 from workflow.spec.model import Spec
@@ -48,7 +50,7 @@ def load_spec(
     custom = (given | typed).get("custom")
     folder = Path() if "custom" in typed else folder
     functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
-    rules = _with_arguments(keys.grid_rules(system), functions)
+    rules = _with_arguments(system, functions)
     material, rules = _with_material(system, rules, given | typed)
     known = ["system", "custom", *["material"] * bool(material), *keys.SHARED, *keys.EFFORT, *rules]
     names = {**keys.SPELLINGS, **builtin_systems()[system].spellings}
@@ -141,34 +143,45 @@ def _with_material(
     arguments = {plain_key(name) for name in rules}  # a custom argument keeps its meaning
     used = [
         key
-        for key in ("material", *materials.STANDS_FOR)
+        for key in ("material", *materials.RULES)
         if given.get(key) is not None and key not in arguments
     ]
     if not used:
         return None, rules
-    if not builtin_systems()[system].takes_material:
-        able = " or ".join(
-            repr(name) for name, kind in builtin_systems().items() if kind.takes_material
-        )
-        raise InputError(
-            f"{used[0]} is not a key of system = {system!r}. Set system = {able}, or remove it."
-        )
+    kind = builtin_systems()[system]
+    for key in used:
+        able = [n for n, other in builtin_systems().items() if key in _material_keys(other)]
+        if system not in able:
+            raise InputError(
+                f"{key} is not a key of system = {system!r}. "
+                f"Set system = {' or '.join(map(repr, able))}, or remove it."
+            )
     if used[0] != "material":
         raise InputError(
             f'{used[0]} needs a material. Add material = "GaAs", or its mass, epsilon and g.'
         )
-    for name in materials.STANDS_FOR.keys() & arguments:
+    for name in {"tesla", "confinement"} & arguments:
         raise InputError(
             f"A custom function takes {name!r}, which a material gives a meaning. Rename it."
         )
-    renamed = {materials.STANDS_FOR[key]: key for key in used[1:]}
-    for key in renamed.keys() & given.keys():
-        raise InputError(f"{renamed[key]} stands for {key}, and both are given. Keep one.")
+    renamed: dict[str, str] = {}
+    for key in used[1:]:
+        own = kind.material_keys[key]
+        spellings = [own, *(word for word, meant in kind.spellings.items() if meant == own)]
+        for other in [word for word in spellings if word in given or word in renamed]:
+            raise InputError(
+                f"{key} stands for {renamed.get(other, other)}, and both are given. Keep one."
+            )
+        renamed[own] = key
     rules = {
         renamed.get(key, key): materials.RULES[renamed[key]] if key in renamed else rule
         for key, rule in rules.items()
     }
     return Material.of(given["material"]), rules
+
+
+def _material_keys(kind: type[Builtin]) -> list[str]:
+    return ["material", *kind.material_keys] if kind.material_keys else []
 
 
 def _asks_for_pure_estimates(given: Mapping[str, Any]) -> bool:
@@ -192,17 +205,18 @@ def _functions(custom: Any, folder: Path, observing: bool) -> "Functions | None"
     if callable(custom) or isinstance(custom, list | tuple):
         listed = [custom] if callable(custom) else custom
         return Functions({getattr(f, "__name__", repr(f)): f for f in listed})
-    return Functions({role: getattr(custom, role) for role in roles if hasattr(custom, role)})
+    return Functions.among({name: getattr(custom, name) for name in dir(custom)}, roles)
 
 
-def _with_arguments(
-    rules: dict[str, Parameter], functions: "Functions | None"
-) -> dict[str, Parameter]:
+def _with_arguments(system: str, functions: "Functions | None") -> dict[str, Parameter]:
     """The grid's rules, with the custom functions' further arguments before walkers and tau.
 
     Those are sorted, so that a store's axes do not depend on the order of a signature.
     """
-    own = {name: rule for name, rule in rules.items() if name not in keys.WALK_AXES}
+    rules = keys.grid_rules(system)
+    # An argument that is named like a later key keeps the meaning that it had before that key.
+    yielding = LATER_KEYS.get(system, {}).keys() & (functions.defaults if functions else {})
+    own = {name: rule for name, rule in rules.items() if name not in {*keys.WALK_AXES, *yielding}}
     taken = {"system", "custom", "grid", "run", *keys.WALK_AXES, *keys.SHARED, *keys.EFFORT}
     taken -= {*keys.YIELDING}
     for name, default in sorted((functions.defaults if functions else {}).items()):
@@ -214,7 +228,5 @@ def _with_arguments(
                     f"A custom function takes {name!r}, a name that is already in use (letter case "
                     "aside, and Greek letters spelt out). Rename the argument."
                 )
-            own[name] = Parameter(
-                default, "argument of a custom function", least=-1e300, most=1e300
-            )
+            own[name] = Parameter(default, keys.CUSTOM_ARGUMENT, least=-1e300, most=1e300)
     return own | {name: rules[name] for name in keys.WALK_AXES}

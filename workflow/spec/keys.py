@@ -11,9 +11,10 @@ MAX_RUNS = 10**6
 DEFAULT_TAUS = (0.04, 0.02, 0.01)
 
 CUSTOM = Parameter(
-    None, "a Python file with potential, interaction, log_trial or observable", optional=True
+    None, "a Python file with your own functions, such as potential or coulomb_law", optional=True
 )
-MATERIAL = Parameter(None, "GaAs, or mass, epsilon and g: it allows tesla and meV", optional=True)
+CUSTOM_ARGUMENT = "argument of a custom function"
+MATERIAL = Parameter(None, "a name such as GaAs, or mass, epsilon and g", optional=True)
 
 # Settings that may be swept, and those that all runs of a store share.
 WALK_AXES = {name: Settings.parameters()[name] for name in ("walkers", "tau")}

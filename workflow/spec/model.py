@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.custom.system import Custom
+from cdmc.custom.system import on_top
 from cdmc.errors import Impossible
 from cdmc.facts import Search
 from cdmc.materials import Material
@@ -19,7 +19,7 @@ from cdmc.runs.plan import Run
 from cdmc.runs.settings import Settings
 from cdmc.systems import builtin_systems
 from cdmc.systems.base import Builtin, System
-from workflow.spec.keys import WALK_AXES
+from workflow.spec.keys import CUSTOM_ARGUMENT, WALK_AXES
 from workflow.store.record import OWN_SETTINGS, Record
 from workflow.text import how_many
 
@@ -52,6 +52,16 @@ class Spec:
         return builtin_systems()[self.system]
 
     @property
+    def arguments(self) -> set[str]:
+        """The grid's keys that belong to the custom functions alone."""
+        return {key for key, rule in self.rules.items() if rule.meaning == CUSTOM_ARGUMENT}
+
+    @property
+    def always_dimensions(self) -> list[str]:
+        stand_ins = {own: key for key, own in self.kind.material_keys.items() if key in self.grid}
+        return [stand_ins.get(key, key) for key in self.kind.always_dimensions]
+
+    @property
     def axes(self) -> dict[str, tuple[float, ...]]:
         return self.grid | {"replica": tuple(range(self.replicas))}
 
@@ -67,13 +77,18 @@ class Spec:
         point = tuple(values[key] for key in self.system_keys)
         if point not in self._systems:
             own = self.natural(dict(zip(self.system_keys, point, strict=True)))
-            base: Any = self.kind(**{key: own.pop(key) for key in self.kind.parameters()})
-            custom = self.functions and Custom._from_functions(base, self.functions, own)
-            self._systems[point] = custom or base
+            keys = [key for key in self.kind.parameters() if key not in self.arguments]
+            taken: dict[str, Any] = {key: own.pop(key) for key in keys}
+            base = self.kind(**taken)
+            self._systems[point] = on_top(base, self.functions, own) if self.functions else base
         return self._systems[point]
 
     def natural(self, values: Mapping[str, float]) -> dict[str, float]:
-        return self.material.natural(values) if self.material else dict(values)
+        if not self.material:
+            return dict(values)
+        custom = {key: value for key, value in values.items() if key in self.arguments}
+        own = {key: value for key, value in values.items() if key not in custom}
+        return self.kind.natural(self.material, own) | custom
 
     def run_at(self, values: Mapping[str, float]) -> Run:
         own: dict[str, Any] = {key: values[key] for key in (*WALK_AXES, "replica")}
@@ -88,8 +103,18 @@ class Spec:
         shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
         own = {key: system.values.get(key, values[key]) for key in self.system_keys}
         converted = {key: value for key, value in system.values.items() if key not in own}
+        if "well_nm" in own.keys() - self.arguments:
+            converted.setdefault("well_width", 0.0)
         search = self.picks.get(tuple(values[key] for key in self.system_keys))
         facts = replace(run.facts, details=converted | run.facts.details, search=search)
+        if self.material:
+            facts = system.facts_in(self.material, facts)
+            facts = replace(
+                facts,
+                details={
+                    k: v for k, v in facts.details.items() if k not in own or k in run.facts.details
+                },
+            )
         return Record(self.system, own, custom, shared, facts, self.material, run.time_unit)
 
     def combinations(self, keys: list[str]) -> Iterator[dict[str, float]]:

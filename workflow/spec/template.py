@@ -22,7 +22,7 @@ def template(system: str) -> str:
         *_lines(
             top
             | {"custom": keys.CUSTOM}
-            | ({"material": keys.MATERIAL} if builtin_systems()[system].takes_material else {}),
+            | ({"material": keys.MATERIAL} if builtin_systems()[system].material_keys else {}),
             {"system": system},
         ),
         "\n[grid]  # each key: a number, a list, or { start = 1.0, stop = 2.0, num = 5 }",

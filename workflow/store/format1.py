@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cdmc.errors import InputError
+from cdmc.facts import LATER_KEYS
 from workflow.store.record import Record
 from workflow.store.schema import FURTHER_DIMS
 
@@ -83,7 +84,8 @@ def _record(ds: xr.Dataset, spec: dict[str, Any], point: list[Any]) -> Record:
     values = {key: value.item() for key, value in zip(spec["grid"], point, strict=False)}
     walkers = int(values.pop("walkers"))
     kind = builtin_systems()[spec["system"]]
-    base: Any = kind(**{key: values[key] for key in kind.parameters()})
+    later = LATER_KEYS.get(spec["system"], {})
+    base: Any = kind(**{key: values[key] for key in kind.parameters() if key not in later})
     facts = base.facts
     custom = ""
     if "custom_source" in ds.attrs:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
+from cdmc.facts import LATER_KEYS
 from cdmc.optimize.optimizer import Optimization
 from cdmc.parameters import canonical
 from cdmc.runs.plan import Run
@@ -42,15 +43,20 @@ class Layout:
         first = spec.largest_runs[0]
         values = spec.first_cell
         # Room for any point: each number may grow to its full length, and facts may be added.
-        longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 450
-        dtypes = {name: VARIABLES[name].dtype for name in variables_of(first)}
+        longest = len(spec.record_at(values).text(0, 0)) + 20 * len(values) + 600
+        kinds = {
+            (r.system.particles > 1, r.system.ups < r.system.particles): r
+            for r in spec.largest_runs
+        }
+        names = {name for run in kinds.values() for name in variables_of(run)}
+        dtypes = {name: VARIABLES[name].dtype for name in VARIABLES if name in names}
         for name in spec.grid.keys() & {*dtypes, *(d for n in dtypes for d in VARIABLES[n].dims)}:
             raise InputError(
                 f"A custom function takes {name!r}, a variable of this sweep. Rename it."
             )
         return cls(
             axes=spec.axes,
-            always_dimensions=(*spec.kind.always_dimensions, *ALWAYS_DIMENSIONS),
+            always_dimensions=(*spec.always_dimensions, *ALWAYS_DIMENSIONS),
             dtypes=dtypes | {"run": f"|S{RECORD_BYTES * math.ceil(longest / RECORD_BYTES)}"},
             blocks=spec.blocks,
             bins=max(run.bins for run in spec.largest_runs),
@@ -73,8 +79,9 @@ class Layout:
             self,
             axes=axes,
             dtypes={
-                name: max(stored.dtypes.get(name, own), own, key=lambda d: np.dtype(d).itemsize)
-                for name, own in self.dtypes.items()
+                name: max(both, key=lambda dtype: np.dtype(dtype).itemsize)
+                for name in VARIABLES
+                if (both := [own[name] for own in (stored.dtypes, self.dtypes) if name in own])
             },
             blocks=max(self.blocks, stored.blocks),
             bins=max(self.bins, stored.bins),
@@ -82,11 +89,13 @@ class Layout:
         )
 
     def as_stored(self, group: Any) -> "Layout":
-        axes = stored_axes(group)
+        system = json.loads(group.attrs["spec"])["system"]
+        axes = {key: [default] for key, default in LATER_KEYS.get(system, {}).items()}
+        axes |= stored_axes(group)
         return replace(
             self,
             axes={key: tuple(axes[key]) for key in self.axes},
-            dtypes={n: group[n].dtype.str for n in self.dtypes if n in group},
+            dtypes={n: group[n].dtype.str for n in VARIABLES if n in group},
             blocks=group["block"].shape[0],
             bins=group["r"].shape[0],
             parameters=self.parameters and group["trial_parameter"].shape[0],

@@ -10,7 +10,7 @@ import numpy as np
 
 import cdmc
 from cdmc.errors import InputError
-from cdmc.materials import STANDS_FOR
+from cdmc.facts import LATER_KEYS
 from workflow.spec.keys import SHARED
 from workflow.spec.model import Spec
 from workflow.store.schema import FORMAT_VERSION
@@ -76,15 +76,18 @@ def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None
             f"{store} was made with other settings: {'; '.join(differences)}. "
             "Use the store's settings, or another store."
         )
-    for key in (old["grid"].keys() ^ spec.grid.keys()) & STANDS_FOR.keys() if spec.material else ():
+    stands_for = spec.kind.material_keys if spec.material else {}
+    for key in (old["grid"].keys() ^ spec.grid.keys()) & stands_for.keys():
         raise InputError(
-            f"Of {store} and this spec, one has {key} and one {STANDS_FOR[key]}. Use the store's."
+            f"Of {store} and this spec, one has {key} and one {stands_for[key]}. Use the store's."
         )
     prints = json.loads(stored.get("custom_fingerprints", "{}"))
     if spec.functions is None:
         same = not prints
     else:
-        same = bool(prints) and list(old["grid"]) == list(spec.as_dict()["grid"])
+        later = LATER_KEYS.get(spec.system, {})
+        there, here = ([k for k in d["grid"] if k not in later] for d in (old, spec.as_dict()))
+        same = bool(prints) and there == here
         same = same and all(spec.functions.fingerprint(int(n)) == p for n, p in prints.items())
     if not same:
         raise InputError(

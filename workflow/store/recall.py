@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from cdmc.facts import Facts, Search
+from cdmc.facts import LATER_KEYS, Facts, Search
 
 if TYPE_CHECKING:
     from workflow.store.record import Record
@@ -17,7 +17,9 @@ def with_later_facts(record: "Record") -> Facts:
     kind, values = _system_of(record)
     system = kind(**{key: values[key] for key in kind.parameters() if key in values})
     now = system.facts
-    later: dict[str, Any] = {name: getattr(now, name) for name in ("phase", "sense", "attraction")}
+    later: dict[str, Any] = {
+        name: getattr(now, name) for name in ("phase", "sense", "attraction", "spin_key")
+    }
     if facts.remarks:  # its only remark was that a custom potential is not circular
         later["phase"] = now.phase._replace(prior=None, key="")
         later["hazards"] = facts.hazards | {"wrong_orbitals": ""}
@@ -38,5 +40,7 @@ def contenders(record: "Record", spin: float | None) -> dict[Any, Search]:
 def _system_of(record: "Record") -> tuple[Any, dict[str, float]]:
     from cdmc.systems import builtin_systems  # it loads Numba
 
-    values = record.material.natural(record.values) if record.material else record.values
-    return builtin_systems()[record.system], values
+    kind = builtin_systems()[record.system]
+    shadowed = LATER_KEYS[record.system] if record.custom else {}  # they may be custom arguments
+    own = {key: value for key, value in record.values.items() if key not in shadowed}
+    return kind, kind.natural(record.material, own) if record.material else own

@@ -4,11 +4,21 @@ It is one JSON text, so no selection, mask or join can part a run from some of i
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from cdmc.facts import LATER_FACTS, Facts, PerParticle, Phase, Ring, Search
+from cdmc.facts import (
+    LATER_FACTS,
+    LATER_KEYS,
+    Facts,
+    PerParticle,
+    Phase,
+    Ring,
+    Search,
+    without_later_defaults,
+)
 from cdmc.materials import Material
 from workflow.store.recall import with_later_facts
 
@@ -48,6 +58,16 @@ class Record:
             | self.labels
         )
 
+    @property
+    def sample(self) -> dict[str, float]:
+        """On the sphere with a material: the field, mixing and width that its keys came to."""
+        details = self.facts.details if self.facts.in_mev else {}
+        return {key: value for key, value in details.items() if key != "subband_gap"}
+
+    def apart_from(self, keys: Collection[str]) -> str:
+        """The same text for points that differ only in these keys."""
+        return repr(sorted(item for item in self.point.items() if item[0] not in keys))
+
     @cached_property
     def labels(self) -> dict[str, float]:
         """The point's place in a grid."""
@@ -55,7 +75,7 @@ class Record:
 
     @cached_property
     def _opening(self) -> bytes:
-        fields = asdict(self)
+        fields = asdict(self) | {"values": without_later_defaults(self.system, self.values)}
         fields["facts"] = {k: v for k, v in fields["facts"].items() if v or k not in LATER_FACTS}
         return json.dumps(fields, separators=(",", ":")).encode()[:-1]
 
@@ -93,6 +113,9 @@ def parse(text: object) -> RunRecord | None:
 @lru_cache(maxsize=4096)
 def _parse_shared(opening: bytes) -> Record:
     fields = json.loads(opening + b"}")
+    for key, default in LATER_KEYS.get(fields["system"], {}).items():
+        if key not in fields["facts"].get("details", ()):  # or else another key stands for it
+            fields["values"].setdefault(key, default)
     facts = fields.pop("facts")
     tuples = {key: kind(*facts[key]) for key, kind in _TUPLES.items() if facts.get(key)}
     if constants := fields.get("material"):

@@ -114,6 +114,8 @@ COORDINATES = {
 }
 
 TUNING = [name for name in VARIABLES if name.startswith(("optimization_", "trial_"))]
+NOT_IN_EVERY_RUN = {name for name in VARIABLES if "pair_density" in name or name.endswith("_down")}
+NOT_IN_EVERY_RUN |= {"wave_function"}
 FURTHER_DIMS = {dim for variable in VARIABLES.values() for dim in variable.dims}
 
 # A custom function's argument becomes a coordinate and a JSON key, so it cannot be one of these.

@@ -24,7 +24,16 @@ from workflow.store.journal import Journal, Outcome
 from workflow.store.layout import Layout, blank
 from workflow.store.lock import writer_lock
 from workflow.store.packing import from_bytes
-from workflow.store.schema import CHECKPOINTS, DONE, FAILED, MESSAGE_LENGTH, NOT_RUN, UNDER_WAY
+from workflow.store.schema import (
+    CHECKPOINTS,
+    DONE,
+    FAILED,
+    MESSAGE_LENGTH,
+    NOT_IN_EVERY_RUN,
+    NOT_RUN,
+    UNDER_WAY,
+    VARIABLES,
+)
 
 _BATCH_BYTES = 2**26
 _LABELLED_TOGETHER = 10**4
@@ -110,6 +119,12 @@ class Writer:
                 if "run" not in old.names:
                     asked = np.reshape(group["blocks_wanted"][...], layout.shape) > 0
                     self._label(group, layout, asked)
+                done = np.argwhere(np.reshape(group["status"][...], layout.shape) == DONE)
+                for name, zeros in self._empty(
+                    [n for n in layout.names if n not in old.names]
+                ).items():
+                    entries = [arrays.Entry(tuple(cell), 0, {name: zeros}) for cell in done]
+                    arrays.write(arrays.open_array(group, name), name, layout, entries)
             self._describe(group, layout)
             paths.swap_in_draft(self.path)
         finally:
@@ -259,6 +274,14 @@ class Writer:
         if under_way["runs"]:
             note.write_text(json.dumps(under_way))
 
+    def _empty(self, names: list[str]) -> Arrays:
+        """A run has zeros in the histograms that only others fill, such as those of spin down."""
+        return {
+            name: np.zeros((1,) * len(VARIABLES[name].dims))
+            for name in names
+            if name in NOT_IN_EVERY_RUN
+        }
+
     def _entry(self, name: str, place: str, failure: str, histograms: bytes | None) -> arrays.Entry:
         checkpoint = self.journal.checkpoint(name)
         values = json.loads(place)
@@ -268,7 +291,7 @@ class Writer:
             first=checkpoint.first,
             values={
                 **join_blocks([from_bytes(part) for part in self.journal.parts(name)]),
-                **(from_bytes(histograms) if histograms else {}),
+                **(self._empty(self.layout.names) | from_bytes(histograms) if histograms else {}),
                 "seconds": checkpoint.seconds,
                 "message": failure[:MESSAGE_LENGTH],
                 "blocks_done": checkpoint.blocks,

@@ -15,7 +15,7 @@ from cdmc.kernel.layout import PHASE, place_of, rows_of
 from cdmc.kernel.terms import Parameters, Term
 from cdmc.systems.parts.program import Columns, Program
 from cdmc.vector.algebra import Complex, Number, as_complex, constant, multiply_add, reciprocal
-from cdmc.vector.jit import compile_methods, inlined, internal
+from cdmc.vector.jit import compile_methods, inlined, internal, substituted
 from cdmc.vector.lanes import Pack
 from cdmc.vector.linalg import invert
 from cdmc.vector.maths import arctan2
@@ -51,6 +51,11 @@ def term(mode: int, orbitals: Orbitals, program: Program, coefficients: Array) -
     return _sum_of_determinants, _Sum(
         mode, orbitals, program, program.sign * coefficients[program.owner]
     )
+
+
+def combined(basis: Array, amplitudes: Array) -> Array:
+    """Each determinant's coefficient. It sums in a fixed order, unlike a product of matrices."""
+    return np.cumsum(basis * amplitudes, axis=1)[:, -1]
 
 
 def plain_sum(
@@ -162,49 +167,142 @@ def _zero_of(orbitals: Any, place: Any) -> Number:
     return 0.0 if orbitals.is_real else Complex(0.0, 0.0)
 
 
-def _sum_of_determinants(pack: Pack, particles: int, p: Parameters) -> None:
-    zero = _zero_of(p.orbitals, place_of(strip_at(pack, 0), 0))
+class Work(NamedTuple):
+    """The tables of one strip. Each has the first group's part, and then the second's."""
+
+    h: Table
+    slopes: Table
+    notes: Table
+    inverses: Table
+    solutions: Table
+    minors: Table
+    pulls: Table
+
+
+@substituted
+def workspace(p: Parameters, particles: int, strip: Pack) -> Work:
+    zero = _zero_of(p.orbitals, place_of(strip, 0))
     groups = p.program.groups
+    entries = particles * p.program.orbitals
+    minors = groups[0].minors + groups[1].minors
+    return Work(
+        table_like(zero, entries),
+        table_like(zero, entries),
+        table_like(zero, particles * p.orbitals.notes),
+        table_like(zero, groups[0].electrons ** 2 + groups[1].electrons ** 2),
+        table_like(zero, entries),
+        table_like(zero, minors),
+        table_like(zero, minors),
+    )
+
+
+@inlined
+def _part_of(work: Work, program: Any, g: int) -> Work:
+    """One group's. Its `solutions` are the matrix whose minors are taken, solved or not."""
+    before = program.groups[0]
+    start = g * before.electrons * program.orbitals
+    return Work(
+        from_row(work.h, start),
+        from_row(work.slopes, start),
+        work.notes,
+        from_row(work.inverses, g * before.electrons**2),
+        from_row(work.solutions if program.groups[g].solved else work.h, start),
+        from_row(work.minors, g * before.minors),
+        from_row(work.pulls, g * before.minors),
+    )
+
+
+@inlined
+def solve(p: Parameters, work: Work) -> Number:
+    """Returns the product of the references."""
+    references = constant(work.h[0], 1.0)
+    for g in range(2):
+        group = p.program.groups[g]
+        own = _part_of(work, p.program, g)
+        if group.solved:
+            references *= _solve(own.h, p.program.orbitals, group, own.inverses, own.solutions)
+    return references
+
+
+@inlined
+def expand(p: Parameters, work: Work) -> Number:
+    """Returns Φ over the references."""
+    for g in range(2):
+        own = _part_of(work, p.program, g)
+        _expand(own.solutions, p.program.groups[g], own.minors)
+    return _add_up(p, work.minors, work.pulls)
+
+
+@inlined
+def find_slopes(p: Parameters, work: Work) -> None:
     width = p.program.orbitals
-    h = table_like(zero, particles * width)
-    slopes = table_like(zero, particles * width)
-    notes = table_like(zero, particles * p.orbitals.notes)
-    inverses = table_like(zero, groups[0].electrons ** 2 + groups[1].electrons ** 2)
-    solutions = table_like(zero, particles * width)
-    minors = table_like(zero, groups[0].minors + groups[1].minors)
-    pulls = table_like(zero, groups[0].minors + groups[1].minors)
+    for g in range(2):
+        group = p.program.groups[g]
+        own = _part_of(work, p.program, g)
+        for other in range(group.electrons * group.solved, width):
+            for i in range(group.electrons):
+                own.slopes[i * width + group.columns[other]] = constant(own.h[0], 0.0)
+        _expand_back(own.solutions, group, own.minors, own.pulls, own.slopes)
+        if group.solved:
+            _solve_back(width, group, own.inverses, own.solutions, own.slopes)
+
+
+@internal
+def add_to_row(p: Parameters, work: Work, electron: int, change: Table, varied: Work) -> Number:
+    """What `solve` would give with one row changed, by Sherman and Morrison's formula.
+
+    Both groups must be solved. Returns the factor by which the references change.
+    """
+    width = p.program.orbitals
+    ups = p.program.groups[0].electrons
+    ratio = constant(change[0], 1.0)
+    column = table_like(ratio, max(ups, p.program.groups[1].electrons))
+    for g in range(2):
+        group = p.program.groups[g]
+        size = group.electrons
+        old = _part_of(work, p.program, g)
+        new = _part_of(varied, p.program, g)
+        i = electron - g * ups
+        scale = constant(ratio, 0.0)
+        if 0 <= i < size:
+            for k in range(size):
+                ratio = multiply_add(change[group.columns[k]], old.inverses[k * size + i], ratio)
+            scale = reciprocal(ratio)
+        for k in range(size):
+            column[k] = old.inverses[k * size + min(max(i, 0), size - 1)] * scale
+        for j in range(size):
+            _update(
+                group, old.inverses, size, j, constant(ratio, 0.0), change, column, new.inverses
+            )
+        for other in range(size, width if size else 0):
+            at = group.columns[other]
+            _update(group, old.solutions, width, at, change[at], change, column, new.solutions)
+    return ratio
+
+
+@internal
+def _update(
+    group: Any, old: Table, width: int, at: int, own: Number, change: Table, by: Table, new: Table
+) -> None:
+    """One column of A⁻¹·B. `own` is what that column of B gains in the row that changes."""
+    for k in range(group.electrons):
+        own = multiply_add(-change[group.columns[k]], old[k * width + at], own)
+    for k in range(group.electrons):
+        new[k * width + at] = multiply_add(by[k], own, old[k * width + at])
+
+
+def _sum_of_determinants(pack: Pack, particles: int, p: Parameters) -> None:
+    work = workspace(p, particles, strip_at(pack, 0))
     for index in range(STRIPS):
         strip = strip_at(pack, index)
-        log = p.orbitals.fill(strip, particles, h, notes)
-        references = constant(zero, 1.0)
-        for g in range(2):
-            matrix = from_row(h, g * groups[0].electrons * width)
-            if groups[g].solved:
-                inverse = from_row(inverses, g * groups[0].electrons ** 2)
-                solution = from_row(solutions, g * groups[0].electrons * width)
-                references *= _solve(matrix, width, groups[g], inverse, solution)
-                matrix = solution
-            _expand(matrix, groups[g], from_row(minors, g * groups[0].minors))
-        total = _add_up(p, minors, pulls)
+        log = p.orbitals.fill(strip, particles, work.h, work.notes)
+        references = solve(p, work)
+        total = expand(p, work)
         value = as_complex(references * total)
         if p.mode == PHASE_ONLY:
             strip[PHASE] += arctan2(value.imag, value.real)
-            continue
-        if p.mode == SHARES:
-            _write_shares(strip, rows_of(particles), p.program, minors, reciprocal(total))
-            continue
-
-        for g in range(2):
-            group = groups[g]
-            start = g * groups[0].electrons * width
-            matrix = from_row(solutions if group.solved else h, start)
-            own = from_row(slopes, start)
-            for other in range(group.electrons * group.solved, width):
-                for i in range(group.electrons):
-                    own[i * width + group.columns[other]] = zero
-            first = g * groups[0].minors
-            _expand_back(matrix, group, from_row(minors, first), from_row(pulls, first), own)
-            if group.solved:
-                inverse = from_row(inverses, g * groups[0].electrons ** 2)
-                _solve_back(width, group, inverse, matrix, own)
-        p.orbitals.finish(strip, particles, (log, value, h, slopes), notes)
+        elif p.mode == SHARES:
+            _write_shares(strip, rows_of(particles), p.program, work.minors, reciprocal(total))
+        else:
+            find_slopes(p, work)
+            p.orbitals.finish(strip, particles, (log, value, work.h, work.slopes), work.notes)

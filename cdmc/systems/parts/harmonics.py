@@ -53,7 +53,7 @@ class Harmonics(NamedTuple):
 
     def derivatives(self, x: Lanes, y: Lanes) -> tuple[Lanes, Complex, Lanes]:
         """f, its gradient and its Laplacian, in polar coordinates."""
-        length, cusp, series = self.radial
+        length, cusp, series, _ = self.radial
         r = np.sqrt(fma(x, x, y * y))
         over_r, over_sum = reciprocals(r, length + r)
         s = r * over_sum

@@ -57,6 +57,16 @@ def parity(items: Sequence[Any]) -> int:
     return (-1) ** sum(a > b for a, b in itertools.combinations(items, 2))
 
 
+def orthonormal(vectors: Array, least: float) -> Array:
+    """By Gram and Schmidt, in the columns' order. Rounding keeps the last bits from the walk."""
+    kept = np.zeros((len(vectors), 0))
+    for column in vectors.T:
+        rest = column - kept @ (column @ kept)
+        if (norm := np.linalg.norm(rest)) > least:
+            kept = np.column_stack([kept, rest / norm])
+    return kept.round(13)
+
+
 def compile_sum(
     determinants: Sequence[tuple[Columns, Columns]], orbitals: int, solved: bool = False
 ) -> Program:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdmc.systems.parts.factor import Fixed, Free
 from cdmc.systems.parts.jet import polynomial
+from cdmc.systems.parts.repulsion import Repulsion
 
 POWERS = 4
 TUNED_SERIES = (Free(),) * POWERS
@@ -18,12 +19,27 @@ class Correlation(NamedTuple):
     length: float
     cusp: float
     series: tuple[float, ...] = TUNED_SERIES
+    rounding: tuple[float, ...] = ()  # a b that turns r into r²/(r + b), for a law with no cusp
 
     def __call__(self, r: Any) -> Any:
-        return polynomial([0, self.cusp * self.length, *self.series], r / (self.length + r))
+        if self.rounding:
+            s = r * r / (r * r + self.length * (r + self.rounding[0]))
+        else:
+            s = r / (self.length + r)
+        return polynomial([0, self.cusp * self.length, *self.series], s)
 
     def for_a_guide(self, power: float, softening: float) -> "Softened":
         return Softened(self, Fixed(power), softening)
+
+
+def correlation(
+    repulsion: Repulsion, length: float, power: float, series: tuple[float, ...] = TUNED_SERIES
+) -> Correlation:
+    """It follows the law, for a pair whose wave function vanishes as r^power."""
+    rounding = repulsion.form and repulsion.form.rounding * (power + 1) / (2 * power + 1)
+    return Correlation(
+        length, Fixed(repulsion.cusp(power)), series, (rounding,) if rounding else ()
+    )
 
 
 class Softened(NamedTuple):

@@ -14,17 +14,32 @@ from cdmc.vector.tracing import Value, formula
 _TOUCHING = 2.0**-60
 
 
+def coulomb(strength: Any, r: Any) -> Any:
+    """A pair's energy at the distance r. It is a formula, and may use NumPy's functions."""
+    return 2 * strength / r
+
+
 class Repulsion(NamedTuple):
     strength: float
+    form: Any = ()  # a Form, where a well's width or a user changes the law
 
     def __call__(self, r: Any) -> Any:
-        """A pair's energy at the distance r. It is a formula, and may use NumPy's functions."""
-        return 2 * self.strength / r
+        return coulomb(self.strength, r) * self.form(r) if self.form else coulomb(self.strength, r)
+
+    @property
+    def unit(self) -> "Repulsion":
+        """The law alone, which is 1/r far away."""
+        return self._replace(strength=0.5)
+
+    def in_units_of(self, length: float) -> "Repulsion":
+        """The law alone, for distances in that unit."""
+        return Repulsion(0.5, self.form and self.form.stretched(1 / length))
 
     def cusp(self, power: float) -> float:
         """The slope of J that cancels it, for a pair whose wave function vanishes as r^power."""
-        divergence = round(Repulsion(0.5)(_TOUCHING) * _TOUCHING, 9)
-        return float(self.strength * divergence / (2 * power + 1))
+        divergence = round(coulomb(0.5, _TOUCHING) * _TOUCHING, 9)
+        charge = self.form.charge if self.form else 1
+        return float(self.strength * divergence * charge / (2 * power + 1))
 
     def total(self, surface: Surface, z: Array) -> Array:
         """In plain NumPy."""

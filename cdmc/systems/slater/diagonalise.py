@@ -1,6 +1,6 @@
 """A first guess at a state and its energy, from a diagonalisation in its few determinants.
 
-Energies are in the oscillator's quantum Ω, and λ is the repulsion in those units. So few
+Energies are in the oscillator's quantum Ω, and so is the repulsion, such as λ/r. So few
 determinants cannot let two electrons avoid each other. Each pair's energy in a state (p, q) of its
 relative motion is therefore taken from the exact solution for two.
 """
@@ -26,30 +26,30 @@ def response_of(particles: int) -> float:
     return 1 + 0.1 * min(particles, 7)
 
 
-@cache
-def _coulomb(momentum: int) -> Array:
-    """The repulsion for λ = 1 between the relative states of this |p − q|, with n = min(p, q)."""
+@lru_cache(maxsize=1024)
+def _between_shells(momentum: int, repulsion: Repulsion) -> Array:
+    """The repulsion between the relative states of this |p − q|, with n = min(p, q)."""
     x, weights = special.roots_genlaguerre(_RADIAL_STATES, momentum - 0.5)
     n = np.arange(_RADIAL_STATES)[:, None]
     norm = np.exp((special.gammaln(n + 1) - special.gammaln(n + momentum + 1)) / 2)
     states = (-1.0) ** n * norm * special.eval_genlaguerre(n, momentum, x)
-    return states * (weights * np.sqrt(x) * Repulsion(0.5)(np.sqrt(2 * x))) @ states.T
+    return states * (weights * np.sqrt(x) * repulsion(np.sqrt(2 * x))) @ states.T
 
 
 @lru_cache(maxsize=4096)
-def _pair_energies(momentum: int, strength: float, response: float) -> Array:
+def _pair_energies(momentum: int, repulsion: Repulsion, response: float) -> Array:
     if momentum > 100:  # so far apart that they are classical
-        return np.full(_RADIAL_STATES, strength / math.sqrt(2 * momentum))
+        return np.full(_RADIAL_STATES, repulsion(math.sqrt(2 * momentum)))
     free = 2.0 * np.arange(_RADIAL_STATES)
     return (
-        np.linalg.eigvalsh(np.diag(free) + response * strength * _coulomb(momentum)) - free
+        np.linalg.eigvalsh(np.diag(free) + response * _between_shells(momentum, repulsion)) - free
     ) / response
 
 
-def pair_energies(relative: Array, strength: float, response: float) -> Array:
+def pair_energies(relative: Array, repulsion: Repulsion, response: float) -> Array:
     """For rows (p, q)."""
     return np.array(
-        [_pair_energies(abs(p - q), strength, response)[min(p, q)] for p, q in relative.tolist()]
+        [_pair_energies(abs(p - q), repulsion, response)[min(p, q)] for p, q in relative.tolist()]
     )
 
 
@@ -114,16 +114,14 @@ class Pairs(NamedTuple):
         amplitudes = sparse.csr_array((signs * values, (rows, columns)))
         return cls(amplitudes, keys // size**2, np.transpose(np.divmod(relative, size)), kind)
 
-    def repulsion(self, strength: float, response: float) -> Array:
-        operator = sparse.diags_array(pair_energies(self.relative, strength, response)[self.kind])
+    def matrix(self, repulsion: Repulsion, response: float) -> Array:
+        operator = sparse.diags_array(pair_energies(self.relative, repulsion, response)[self.kind])
         p, q = self.relative[self.kind].T
         # Neighbouring rows with all else the same are in neighbouring shells.
         linked = np.flatnonzero((np.diff(self.others) == 0) & (np.diff(p - q) == 0))
         n = np.minimum(p, q)
-        links = [_coulomb(abs(p[k] - q[k]))[n[k], n[k + 1]] for k in linked]
-        mixing = sparse.csr_array(
-            (_MIXING * strength * np.array(links), (linked, linked + 1)), operator.shape
-        )
+        links = [_between_shells(abs(p[k] - q[k]), repulsion)[n[k], n[k + 1]] for k in linked]
+        mixing = sparse.csr_array((_MIXING * np.array(links), (linked, linked + 1)), operator.shape)
         return (self.amplitudes.T @ (operator + mixing + mixing.T) @ self.amplitudes).toarray()
 
     def occupations(self, coefficients: Array) -> Array:
@@ -131,13 +129,15 @@ class Pairs(NamedTuple):
         return np.bincount(self.kind, (self.amplitudes @ coefficients) ** 2)
 
 
-def lowest(space: Space, pairs: Pairs, bases: list[Array], strength: float) -> tuple[int, Array]:
+def lowest(
+    space: Space, pairs: Pairs, bases: list[Array], repulsion: Repulsion
+) -> tuple[int, Array]:
     """Which basis has the lowest state, and its coefficients there.
 
     They are rounded, so that the last bits of LAPACK do not reach the walk.
     """
-    hamiltonian = np.diag(space.excess) + pairs.repulsion(
-        strength, response_of(sum(map(len, space.determinants[0])))
+    hamiltonian = np.diag(space.excess) + pairs.matrix(
+        repulsion, response_of(sum(map(len, space.determinants[0])))
     )
     solutions = [np.linalg.eigh(basis.T @ hamiltonian @ basis) for basis in bases]
     best = int(np.argmin([energies[0].round(9) for energies, _ in solutions]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.systems.parts.program import Columns, Program, compile_sum
+from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.slater import diagonalise
 from cdmc.systems.slater.orbitals import IMAGINARY, REAL, WHOLE, Ladder
 from cdmc.systems.slater.space import Orbital, Space, State, mirror_states, space_of, spin_states
@@ -50,13 +51,13 @@ class Expansion:
         return diagonalise.Pairs.of(self.space.determinants)
 
     @lru_cache(maxsize=256)  # noqa: B019
-    def start(self, strength: float) -> tuple[int, Array]:
+    def start(self, repulsion: Repulsion) -> tuple[int, Array]:
         """The part, and the coefficients in its basis."""
         parts = list(self.bases)
         bases = list(self.bases.values())
         if len(bases) == 1 and bases[0].shape[1] == 1:
             return parts[0], np.ones(1)
-        best, coefficients = diagonalise.lowest(self.space, self.pairs, bases, strength)
+        best, coefficients = diagonalise.lowest(self.space, self.pairs, bases, repulsion)
         return parts[best], coefficients
 
     @cached_property

@@ -14,11 +14,13 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.facts import Search
+from cdmc.systems.parts.forms import square_well
+from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.slater.diagonalise import Pairs, lowest, pair_energies, response_of
 from cdmc.systems.slater.space import State, space_of, spin_states
 
 QUICK_UP_TO = 8  # electrons: so many are searched in seconds
-_TYPICAL_STRENGTH = 1.5
+_TYPICAL = Repulsion(0.75)
 _RESPONSE_RANGE = 0.15
 # Of the difference between those ends: within the lowest Landau level, and beyond it.
 _MARGINS = 0.08, 0.3
@@ -30,7 +32,7 @@ Key = tuple[int, float]  # L and S
 
 class Dot(NamedTuple):
     particles: int
-    strength: float  # λ
+    repulsion: Repulsion  # in the oscillator's units
     field: float  # over Ω
     zeeman: float  # for a unit of spin
 
@@ -39,7 +41,8 @@ class Dot(NamedTuple):
         rate = math.hypot(values["field"], 2 * values["omega0"])
         field = values["field"] / rate
         strength = values["coulomb"] / math.sqrt(rate / 2)
-        return cls(values["particles"], strength, field, zeeman * abs(field))
+        form = square_well(values.get("well_width", 0.0) * math.sqrt(rate / 2))
+        return cls(values["particles"], Repulsion(strength / 2, form), field, zeeman * abs(field))
 
 
 class Guess(NamedTuple):
@@ -58,7 +61,7 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
         return None
     pairs = Pairs.of(space.determinants)
     basis = spin_states(space.determinants)
-    coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL_STRENGTH)[1]
+    coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL)[1]
     return (
         space.fewest,
         pairs.relative,
@@ -66,7 +69,7 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
     )
 
 
-def guess(particles: int, key: Key, strength: float) -> Guess | None:
+def guess(particles: int, key: Key, repulsion: Repulsion) -> Guess | None:
     """Of ε. None if the state has too many determinants."""
     momentum = abs(key[0])
     ups = round(particles / 2 + key[1])
@@ -75,11 +78,13 @@ def guess(particles: int, key: Key, strength: float) -> Guess | None:
     quanta, relative, occupations = found
     ends = (response_of(particles) + sign * _RESPONSE_RANGE for sign in (-1, 1))
     energies = np.array(
-        [particles + quanta + occupations @ pair_energies(relative, strength, end) for end in ends]
+        [particles + quanta + occupations @ pair_energies(relative, repulsion, end) for end in ends]
     )
     return Guess(
         energies.round(7),
-        _MARGINS[quanta > momentum] * np.ptp(energies) + _LEAST_MARGIN * strength + 1e-6,
+        _MARGINS[quanta > momentum] * np.ptp(energies)
+        + _LEAST_MARGIN * 2 * repulsion.strength
+        + 1e-6,
     )
 
 
@@ -90,7 +95,7 @@ def candidates(
     fewest: int = 2,
 ) -> dict[tuple[float, ...], Search]:
     """At least the `fewest`, if there are so many."""
-    particles, strength, field, zeeman = dot
+    particles, repulsion, field, zeeman = dot
     found: dict[Key, Guess] = {}
     too_large = []
     moved = set()
@@ -103,7 +108,7 @@ def candidates(
                 momentum is None and abs(turn) > promising + particles
             ):  # favoured L are at most N apart
                 break
-            if (plain := guess(particles, (turn, own), strength)) is None:
+            if (plain := guess(particles, (turn, own), repulsion)) is None:
                 too_large.append((turn, own))
                 continue
             found[turn, own] = new = plain._replace(
@@ -113,7 +118,7 @@ def candidates(
             before = found.get((turn - sense, own))
             if (
                 before
-                and strength
+                and repulsion.strength
                 and np.allclose(new.energies - before.energies, 1 - abs(field), 0, 1e-6)
             ):
                 moved.add((turn, own))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.systems.parts.program import parity
+from cdmc.systems.parts.program import orthonormal, parity
 
 MOST_DETERMINANTS = 1000
 
@@ -156,8 +156,4 @@ def mirror_states(determinants: list[Determinant], basis: Array, sign: int) -> A
         mirrored[row_of[tuple(sorted(up)), tuple(sorted(down))]] = (
             parity(up) * parity(down) * basis[row]
         )
-    kept = np.zeros((len(basis), 0))
-    for column in (basis + sign * mirrored).T:
-        if (norm := np.linalg.norm(rest := column - kept @ (column @ kept))) > 1e-6:
-            kept = np.column_stack([kept, rest / norm])
-    return kept.round(13)
+    return orthonormal(basis + sign * mirrored, least=1e-6)

@@ -13,14 +13,16 @@ from cdmc.errors import Impossible, InputError
 from cdmc.facts import Facts, Phase, Search
 from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
 from cdmc.kernel.terms import Term, evaluate_all, link
+from cdmc.materials import STANDS_FOR
 from cdmc.parameters import parameter
 from cdmc.systems import plane
-from cdmc.systems.base import Fermions
+from cdmc.systems.base import Fermions, well_width
 from cdmc.systems.parts import determinants
-from cdmc.systems.parts.factor import Factor, Fixed
+from cdmc.systems.parts.factor import Factor
 from cdmc.systems.parts.harmonics import Harmonics
 from cdmc.systems.parts.program import Program, compile_sum
-from cdmc.systems.parts.radial import NO_SERIES, TUNED_SERIES, Correlation
+from cdmc.systems.parts.radial import NO_SERIES, TUNED_SERIES, Correlation, correlation
+from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.parts.sums import over_pairs, over_particles
 from cdmc.systems.parts.triples import three_body
 from cdmc.systems.plane import Planar, Plane
@@ -42,7 +44,7 @@ class Slater(Planar, Fermions):
     example: ClassVar[Mapping[str, Any]] = {"particles": 3, "omega0": 0.25, "field": [0.0, 0.5]}
     searched_keys: ClassVar[tuple[str, ...]] = ("momentum", "spin")
     hamiltonian_keys: ClassVar[tuple[str, ...]] = ("field", "omega0", "coulomb", "particles")
-    takes_material: ClassVar[bool] = True
+    material_keys: ClassVar[Mapping[str, str]] = STANDS_FOR
     default_settings: ClassVar[Mapping[str, Any]] = {
         "optimize": True, "pure_time": 3.0, "time_unit": "omega", "walkers": 256,
     }  # fmt: skip
@@ -68,6 +70,7 @@ class Slater(Planar, Fermions):
     field: float = parameter(0.0, "magnetic field", units="H")
     omega0: float = parameter(1.0, "frequency of the parabolic well", units="omega_H", least=0)
     coulomb: float = parameter(1.0, "strength of the repulsion 2·coulomb/r", least=0)
+    well_width: float = well_width()
 
     coefficients: tuple[float, ...] = ()  # in the place of the diagonalisation's
     # At a fixed L the field adds only a constant, so the walk does without it, unless L is broken.
@@ -155,6 +158,7 @@ class Slater(Planar, Fermions):
             details={
                 "shells": self._shells,
                 "determinants": len(self._expansion.space.determinants),
+                **self.subband,
             },
         )
 
@@ -201,9 +205,7 @@ class Slater(Planar, Fermions):
     def pair_factor(self, guide: bool) -> Factor:
         length = (2 + math.sqrt(self._strength)) / math.sqrt(self.rate)
         functions: list[Any] = [
-            Correlation(
-                length, Fixed(self.repulsion.cusp(power)), TUNED_SERIES if pairs else NO_SERIES
-            )
+            correlation(self.repulsion, length, power, TUNED_SERIES if pairs else NO_SERIES)
             for power, pairs in zip((1, 0), self._pair_counts, strict=True)
         ]
         if guide:  # it has as many quanta as the state, and they keep like spins apart first
@@ -269,10 +271,15 @@ class Slater(Planar, Fermions):
         """λ."""
         return self.coulomb / math.sqrt(self.rate / 2)
 
+    @property
+    def _in_oscillator_units(self) -> Repulsion:
+        law = self.repulsion.in_units_of(math.sqrt(2 / self.rate))
+        return law._replace(strength=(self._strength or 1e-3) / 2)
+
     @cached_property
     def _start(self) -> tuple[int, Array]:
         """With no repulsion it is the state that a faint one would choose."""
-        part, coefficients = self._expansion.start(self._strength or 1e-3)
+        part, coefficients = self._expansion.start(self._in_oscillator_units)
         lowest = self._expansion.space.excess @ self._expansion.bases[part] ** 2 < 1
         return part, coefficients if self.coulomb else coefficients * lowest
 
@@ -311,10 +318,9 @@ class Slater(Planar, Fermions):
 
     @cached_property
     def _weights(self) -> Array:
-        """Of each determinant. It is a sum in a fixed order, unlike a product of matrices."""
         part, start = self._start
-        terms = self._expansion.bases[part] * np.array(self.coefficients or start)
-        return np.cumsum(terms, axis=1)[:, -1]
+        amplitudes = np.array(self.coefficients or start)
+        return determinants.combined(self._expansion.bases[part], amplitudes)
 
     def _determinants(self, mode: int) -> Term:
         scale = math.sqrt(self.rate / 2)

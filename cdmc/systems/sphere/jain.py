@@ -1,18 +1,20 @@
 """The orbitals of composite fermions, projected as by Jain and Kamilla (1997).
 
-Ψ₀* is Laughlin's product with the power 2p, times a determinant of these orbitals. An electron's
+Ψ₀* is Laughlin's product with the power 2p, times determinants of these orbitals. An electron's
 spinor is (u, v) = (1, z)/√(1 + |z|²). Let e_k be the elementary symmetric polynomials of the
 d = p(N − 1) numbers x_j = (1 + z̄·z_j)/(z_j − z), in which each other electron j counts p times.
 With A = u + vt and B = −v̄ + ut, the orbital m of the level l is the coefficient of t^m in
 
-    Σ_k c_k·e_k·Y_(l−k)/√C(M, m),   with M = 2Q* + 2l,
-    Y_b = A^(M−b)·B^b   and   c_k = l!/(l − k)!·(d − k)!/d!
+    Σ_k μ^k·c_k·e_k·Y_(K−k)/√C(M, m),   with M = |2Q*| + 2l,   K = (M − 2Q*)/2,
+    Y_b = A^(M−b)·B^b   and   c_k = K!/(K − k)!·(d − k)!/d!
 
-A rotation changes none of this, so nothing cancels near either pole. The derivative ∂ along the
-sphere turns A into B, and an electron's own x into x². It changes the x that another electron i
-has for it by −(1 + |z|²)(1 + |z_i|²)/(z − z_i)². In the lowest Landau level, ∂ gives the gradient.
+μ = 1 is the projection on the lowest Landau level, and μ = 0 is none. A rotation changes none of
+this, so nothing cancels near either pole. The derivative ∂ along the sphere turns A into B, and an
+electron's own x into x². It changes the x that another electron i has for it by
+−(1 + |z|²)(1 + |z_i|²)/(z − z_i)². For μ = 1, ∂ gives the whole gradient; mixing.py has the rest.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -23,20 +25,25 @@ from cdmc.arrays import Array
 from cdmc.kernel.layout import LOG, drift_of, place_of, set_gradient
 from cdmc.kernel.terms import Parameters
 from cdmc.systems.sphere.geometry import overlap
+from cdmc.systems.sphere.states import Orbital, State
 from cdmc.vector.algebra import Complex, conjugate, constant, multiply_add, reciprocal, square
 from cdmc.vector.jit import inlined, internal
 from cdmc.vector.lanes import Lanes, Pack, narrow, sqrt
 from cdmc.vector.maths import log_positive
-from cdmc.vector.strips import Table, complex_table, from_row, real_table
+from cdmc.vector.strips import Table, complex_table, from_row
 
 
 class CompositeFermions(NamedTuple):
     radius: float
     vortices: int  # p
-    flux_left: int  # 2Q*
+    others: int  # d
+    projection: float  # μ
+    flux_left: int  # |2Q*|
+    lift: int  # K − l
     levels: int
-    notes: int  # an electron keeps e_0 to e_levels, and its row's scale
-    weights: Array  # c_k, at l·levels + k
+    orders: int  # the values of k
+    notes: int  # an electron keeps e_0 to e_orders, and its row's scale
+    weights: Array  # μ^k·c_k, at l·orders + k
     columns_from: Array  # for each level, and for one more
     m: Array  # for each column, like the next
     norm: Array
@@ -47,41 +54,48 @@ class CompositeFermions(NamedTuple):
 
     @classmethod
     def of(
-        cls,
-        radius: float,
-        p: int,
-        flux_left: int,
-        particles: int,
-        orbitals: Sequence[tuple[int, int]],
+        cls, state: State, orbitals: Sequence[Orbital], projection: float
     ) -> "CompositeFermions":
-        """The orbitals are (l, m), by level."""
-        d = p * (particles - 1)
         level_of, m = np.transpose(orbitals)
         levels = level_of[-1] + 1
-        weights = special.perm(*np.indices((levels, levels))) / special.perm(d, range(levels))
-        degree = flux_left + 2 * level_of
-        # With this constant for each level, all columns are of like size.
-        size = special.perm(d, level_of) * special.comb(degree, level_of)
-        size /= (d * np.sqrt(degree)) ** level_of
-        norm = size / np.sqrt(special.comb(degree, m))
-        columns_from = np.searchsorted(level_of, range(levels + 1))
-        return cls(radius, p, flux_left, levels, levels + 2, weights.ravel(), columns_from, m, norm)
+        orders = max(levels + state.lift, 2)
+        level, k = np.indices((levels, orders))
+        weights = special.perm(level + state.lift, k) / special.perm(state.others, k)
+        degree = state.flux_left + 2 * level_of
+        # Unprojected, these are the normalised monopole harmonics.
+        squares = (degree + 1) * special.comb(degree, level_of) / special.comb(degree, m)
+        return cls(
+            radius=math.sqrt(state.flux_quanta / 2),
+            vortices=state.liquid.vortices,
+            others=state.others,
+            projection=projection,
+            flux_left=state.flux_left,
+            lift=state.lift,
+            levels=levels,
+            orders=orders,
+            notes=orders + 2,
+            weights=(weights * projection**k).ravel(),
+            columns_from=np.searchsorted(level_of, range(levels + 1)),
+            m=m,
+            norm=np.sqrt(squares),
+        )
 
     def formula(self, z: Array) -> Array:
         """The matrix, with the electrons along its second-last axis."""
         u = 1 / np.sqrt(1 + abs(z) ** 2)[..., None]
         v = z[..., None] * u
-        e = np.eye(self.levels)[0] + 0 * v
+        e = np.eye(self.orders)[0] + 0 * v
         for shift in list(range(1, z.shape[-1])) * self.vortices:
             other = np.roll(z, shift, axis=-1)
             e[..., 1:] += ((1 + z.conj() * other) / (other - z))[..., None] * e[..., :-1]
         levels = []
         for level, m in enumerate(np.split(self.m, self.columns_from[1:-1])):
             total = 0
-            for k, j in np.argwhere(np.indices((level + 1, level + 1)).sum(axis=0) <= level):
-                from_a = _coefficient(u, v, self.flux_left + level + k, m - j)
-                from_b = _coefficient(-v.conj(), u, level - k, j)
-                total += self.weights[level * self.levels + k] * e[..., [k]] * from_a * from_b
+            order = level + self.lift
+            for k, j in np.argwhere(np.indices((order + 1, order + 1)).sum(axis=0) <= order):
+                from_a = _coefficient(u, v, self.flux_left + 2 * level - order + k, m - j)
+                from_b = _coefficient(-v.conj(), u, order - k, j)
+                total += self.weights[level * self.orders + k] * e[..., [k]] * from_a * from_b
             levels.append(total)
         return np.concatenate(levels, axis=-1) * self.norm
 
@@ -96,7 +110,7 @@ class CompositeFermions(NamedTuple):
             scale = 1.0 / sqrt(_fill_row(self, Complex(*place_of(strip, i)), e, row))
             for column in range(width):
                 row[column] *= scale
-            e[self.levels + 1] = Complex(scale, scale)
+            e[self.orders + 1] = Complex(scale, scale)
             log -= log_positive(scale)
         return log
 
@@ -122,7 +136,7 @@ def _symmetric_sums(p: Parameters, strip: Pack, particles: int, notes: Table) ->
     for i in range(particles):
         z = Complex(*place_of(strip, i))
         own = from_row(notes, i * p.notes)
-        for k in range(p.levels + 1):
+        for k in range(p.orders + 1):
             own[k] = constant(z, 0.0 if k else 1.0)
         for j in range(i):
             other = Complex(*place_of(strip, j))
@@ -131,7 +145,7 @@ def _symmetric_sums(p: Parameters, strip: Pack, particles: int, notes: Table) ->
             x_own = _x(z, other, over)
             x_theirs = _x(other, z, -over)
             for _ in range(p.vortices):
-                for k in range(p.levels, 1, -1):
+                for k in range(p.orders, 1, -1):
                     own[k] = multiply_add(x_own, own[k - 1], own[k])
                     theirs[k] = multiply_add(x_theirs, theirs[k - 1], theirs[k])
                 own[1] += x_own
@@ -139,7 +153,7 @@ def _symmetric_sums(p: Parameters, strip: Pack, particles: int, notes: Table) ->
 
 
 @internal
-def _harmonics(z: Complex, degree: int, last: int, y: Table) -> None:
+def harmonics(z: Complex, degree: int, last: int, y: Table) -> None:
     """Y_0 to Y_last, each with its degree + 1 coefficients."""
     u = 1.0 / sqrt(1.0 + square(z))
     v = z * u
@@ -170,16 +184,17 @@ def _harmonics(z: Complex, degree: int, last: int, y: Table) -> None:
 @internal
 def _fill_row(p: Parameters, z: Complex, e: Table, row: Table) -> Lanes:
     """Returns its size, squared."""
-    y = complex_table(p.levels * (p.flux_left + 2 * p.levels))
+    y = complex_table(p.orders * (p.flux_left + 2 * p.levels))
     size = narrow(0.0)
     for level in range(p.levels):
         degree = p.flux_left + 2 * level
-        _harmonics(z, degree, level, y)
+        order = level + p.lift
+        harmonics(z, degree, order, y)
         for column in range(p.columns_from[level], p.columns_from[level + 1]):
-            total = y[level * (degree + 1) + p.m[column]]
-            for k in range(1, level + 1):
-                factor = p.weights[level * p.levels + k] * e[k]
-                total = multiply_add(factor, y[(level - k) * (degree + 1) + p.m[column]], total)
+            total = y[order * (degree + 1) + p.m[column]]
+            for k in range(1, order + 1):
+                factor = p.weights[level * p.orders + k] * e[k]
+                total = multiply_add(factor, y[(order - k) * (degree + 1) + p.m[column]], total)
             row[column] = total * p.norm[column]
             size += square(row[column])
     return size
@@ -188,61 +203,69 @@ def _fill_row(p: Parameters, z: Complex, e: Table, row: Table) -> Lanes:
 @internal
 def _own_slope(p: Parameters, z: Complex, e: Table, slopes: Table, by_e: Table) -> Complex:
     """∂lnΦ through an electron's own row. `by_e` gets the derivatives of ln Φ by its e_k."""
-    y = complex_table((p.levels + 1) * (p.flux_left + 2 * p.levels))
+    y = complex_table((p.orders + 1) * (p.flux_left + 2 * p.levels))
     slope = constant(z, 0.0)
+    for k in range(p.orders):
+        by_e[k] = slope
     for level in range(p.levels):
         degree = p.flux_left + 2 * level
-        by_e[level] = constant(z, 0.0)
-        _harmonics(z, degree, min(level + 1, degree), y)
-        for b in range(min(level + 1, degree) + 1):
+        order = level + p.lift
+        harmonics(z, degree, min(order + 1, degree), y)
+        for b in range(min(order + 1, degree) + 1):
             with_y = constant(z, 0.0)  # Φ with Y_b in the place of the level's orbitals, over Φ
             for column in range(p.columns_from[level], p.columns_from[level + 1]):
                 entry = y[b * (degree + 1) + p.m[column]]
                 with_y = multiply_add(slopes[column] * p.norm[column], entry, with_y)
-            with_y *= e[p.levels + 1].real
-            k = level - b
+            with_y *= e[p.orders + 1].real
+            k = order - b
             if k >= 0:
-                by_e[k] += p.weights[level * p.levels + k] * with_y
+                by_e[k] += p.weights[level * p.orders + k] * with_y
             if b > 0:  # ∂Y_(b−1) = (M − b + 1)·Y_b
-                weight = (degree - b + 1) * p.weights[level * p.levels + k + 1]
+                weight = (degree - b + 1) * p.weights[level * p.orders + k + 1]
                 slope = multiply_add(weight * e[k + 1], with_y, slope)
-    for k in range(1, p.levels):
+    for k in range(1, p.orders):
         slope = multiply_add(by_e[k], e[1] * e[k] - (k + 1.0) * e[k + 1], slope)
     return slope
 
 
 @inlined
-def _by_x(p: Parameters, pulls: Table, x: Complex) -> Complex:
-    """The derivative of ln Φ by one x of an electron, since ∂e_k/∂x = Σ_r (−x)^r·e_(k−1−r)."""
-    total = pulls[p.levels - 2]
-    for r in range(p.levels - 3, -1, -1):
+def find_pulls(p: Parameters, by_e: Table, e: Table, pulls: Table) -> None:
+    """∂lnΦ/∂x is Σ_r pulls_r·(−x)^r for any x of an electron, as ∂e_k/∂x = Σ_r (−x)^r·e_(k−1−r)."""
+    for r in range(p.orders - 1):
+        pulls[r] = by_e[r + 1]
+        for k in range(r + 2, p.orders):
+            pulls[r] = multiply_add(by_e[k], e[k - 1 - r], pulls[r])
+
+
+@inlined
+def through_other(
+    p: Parameters, pulls: Table, z: Complex, other: Complex, over_difference: Complex
+) -> Complex:
+    """∂lnΦ of the electron at z, through the row of another, to which `pulls` belongs."""
+    x = _x(other, z, -over_difference)
+    total = pulls[p.orders - 2]
+    for r in range(p.orders - 3, -1, -1):
         total = pulls[r] - x * total
-    return total
+    stretches = (1.0 + square(z)) * (1.0 + square(other))
+    return over_difference * over_difference * (-p.vortices * stretches) * total
 
 
 @internal
 def _add_gradients(p: Parameters, strip: Pack, particles: int, slopes: Table, notes: Table) -> None:
-    by_e = complex_table(p.levels)
-    pulls = complex_table(particles * p.levels)  # the coefficients of `_by_x`, for each electron
+    by_e = complex_table(p.orders)
+    pulls = complex_table(particles * p.orders)
     totals = complex_table(particles)
-    stretches = real_table(particles)
     for i in range(particles):
         z = Complex(*place_of(strip, i))
         e = from_row(notes, i * p.notes)
         total = _own_slope(p, z, e, from_row(slopes, i * p.columns_from[p.levels]), by_e)
-        own = from_row(pulls, i * p.levels)
-        for r in range(p.levels - 1):
-            own[r] = by_e[r + 1]
-            for k in range(r + 2, p.levels):
-                own[r] = multiply_add(by_e[k], e[k - 1 - r], own[r])
-        stretches[i] = 1.0 + square(z)
+        own = from_row(pulls, i * p.orders)
+        find_pulls(p, by_e, e, own)
         for j in range(i):
             other = Complex(*place_of(strip, j))
             over = reciprocal(other - z)
-            change = over * over * (-p.vortices * stretches[i] * stretches[j])
-            theirs = _by_x(p, from_row(pulls, j * p.levels), _x(other, z, -over))
-            total = multiply_add(change, theirs, total)
-            totals[j] = multiply_add(change, _by_x(p, own, _x(z, other, over)), totals[j])
+            total += through_other(p, from_row(pulls, j * p.orders), z, other, over)
+            totals[j] += through_other(p, own, other, z, -over)
         totals[i] = total
     for i in range(particles):
         v = multiply_add(0.5 / p.radius, conjugate(totals[i]), Complex(*drift_of(strip, i)))

@@ -1,8 +1,8 @@
-"""N polarised electrons on a sphere of radius √Q with 2Q flux quanta, at a filling n/(2pn + 1)."""
+"""N electrons on a sphere of radius √Q with 2Q flux quanta, at a filling n/(2pn ± 1)."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,35 +11,47 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import Impossible
-from cdmc.facts import Facts, PerParticle, Phase
+from cdmc.facts import Facts, PerParticle
 from cdmc.kernel.terms import Term
+from cdmc.materials import Material
 from cdmc.parameters import parameter
 from cdmc.systems import plane
-from cdmc.systems.base import Fermions
-from cdmc.systems.parts import determinants
-from cdmc.systems.parts.factor import Factor, Fixed
-from cdmc.systems.parts.program import Program, compile_sum
-from cdmc.systems.parts.radial import Correlation
-from cdmc.systems.parts.repulsion import Repulsion
+from cdmc.systems.base import Fermions, well_width
+from cdmc.systems.parts.factor import Factor
+from cdmc.systems.parts.radial import correlation
 from cdmc.systems.parts.sums import over_pairs
 from cdmc.systems.parts.triples import three_body
-from cdmc.systems.sphere import laughlin
+from cdmc.systems.sphere import sample, shells
+from cdmc.systems.sphere.core import Core
 from cdmc.systems.sphere.geometry import Globe
-from cdmc.systems.sphere.jain import CompositeFermions
+from cdmc.systems.sphere.prior import phase_of
+from cdmc.systems.sphere.states import FILLINGS, POLARIZATIONS, Liquid, State
 
-FILLINGS = (Fraction(1), *(Fraction(n, 2 * p * n + 1) for p in (1, 2, 3) for n in (1, 2, 3)))
-MOST_IN_A_DETERMINANT = 64
-_CHORDS = np.polynomial.legendre.leggauss(32)
+_CHORDS = np.polynomial.legendre.leggauss(200)
 _LENGTH = 3.0  # of the pair function
 _SOFTENING = 2.0  # of the guide's zeros
 _BEND = 2.0  # measured at κ from 10 to 20; at small κ there is too little noise for it to matter
+_LONGEST_STEP = 0.25  # of μ, in which Ψ is not linear
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sphere(Fermions):
     """The filled level, Laughlin's states and Jain's, with a quasihole, a quasiparticle or both.
 
-    `coulomb`, or `kappa`, is the Landau-level mixing κ.
+    Args:
+        particles: The number N of electrons.
+        filling: The filling factor n/(2pn ± 1), as a number or as text such as "2/5".
+        coulomb: The Landau-level mixing κ. It may also be given as `kappa`.
+        quasiholes: 0 or 1.
+        quasiparticles: 0 or 1.
+        shells: The quanta by which composite fermions may be excited, for a better phase.
+        polarization: (n↑ − n↓)/n of the filled levels. It may also be given as `polarisation`.
+        well_width: The width of a square quantum well, in magnetic lengths.
+
+    Example:
+        >>> import cdmc
+        >>> cdmc.Sphere(particles=8, filling="2/5", kappa=3).flux_quanta
+        16
     """
 
     name: ClassVar[str] = "sphere"
@@ -51,7 +63,12 @@ class Sphere(Fermions):
         "filling": "1/3",
         "coulomb": [0, 3],
     }
-    spellings: ClassVar[Mapping[str, str]] = {"kappa": "coulomb", "κ": "coulomb"}
+    spellings: ClassVar[Mapping[str, str]] = {
+        "kappa": "coulomb",
+        "κ": "coulomb",
+        "polarisation": "polarization",
+    }
+    material_keys: ClassVar[Mapping[str, str]] = sample.STANDS_FOR
     default_settings: ClassVar[Mapping[str, Any]] = {"optimize": True, "pure_time": 3.0}
     only_settings: ClassVar[Mapping[str, tuple[Any, ...]]] = {
         "method": ("cdmc", "vmc"),
@@ -63,61 +80,79 @@ class Sphere(Fermions):
     histograms: ClassVar[tuple[str, ...]] = ()
 
     particles: int = parameter(6, "number of electrons", whole=True, least=2, most=100)
-    filling: float = parameter(1 / 3, "filling factor n/(2pn + 1)", fractions=FILLINGS)
+    filling: float = parameter(1 / 3, "filling factor n/(2pn ± 1)", fractions=FILLINGS)
     coulomb: float = parameter(1.0, "Landau-level mixing κ", least=0, most=1000)
     quasiholes: int = parameter(0, "at the far pole", whole=True, least=0, most=1)
     quasiparticles: int = parameter(0, "at the near pole", whole=True, least=0, most=1)
-    kappa: InitVar[float | None] = None
+    shells: int = parameter(
+        0, "quanta by which composite fermions may be excited", whole=True, least=0, most=40
+    )
+    polarization: float = parameter(
+        1.0, "(n↑ − n↓)/n of the filled levels", fractions=POLARIZATIONS
+    )
+    well_width: float = well_width()
 
-    def __post_init__(self, kappa: float | None) -> None:
-        if kappa is not None:
-            object.__setattr__(self, "coulomb", kappa)
+    coefficients: tuple[float, ...] = ()  # of the phase, once it is tuned
+    kappa: InitVar[float | None] = None
+    polarisation: InitVar[float | None] = None
+
+    def __post_init__(self, kappa: float | None, polarisation: float | None) -> None:
+        for key, spelt in (("coulomb", kappa), ("polarization", polarisation)):
+            if spelt is not None:
+                object.__setattr__(self, key, spelt)
         super().__post_init__()
-        state = f"filling = {self._fraction}"
-        state += (
-            " with a quasihole" * self.quasiholes + " and" * self.quasiholes * self.quasiparticles
-        )
-        state += " with a quasiparticle" * self.quasiparticles
-        if self.quasiparticles and self.filling == 1:
+        state = self._state
+        if self.shells and self.filling == 1:
             raise Impossible(
-                f"{state} leaves the lowest Landau level. Set quasiparticles = 0, or filling = 1/3."
+                "The filled level has no composite fermions to excite. Set shells = 0."
             )
-        most = MOST_IN_A_DETERMINANT if self._top_level else 100
-        sizes = [size for size in range(2, most + 1) if self._flux_left(size) is not None]
-        if self.particles not in sizes:
-            nearest = sorted(sorted(sizes, key=lambda size: abs(size - self.particles))[:2])
-            limit = f"; the limit for this state is {most}" * (self.particles > most)
+        if self.shells and not shells.fits(state, self.shells):
+            largest = next(k for k in range(self.shells) if not shells.fits(state, k + 1))
             raise Impossible(
-                f"particles = {self.particles} does not fit {state}{limit}. "
-                f"The nearest sizes that do are {nearest[0]} and {nearest[1]}."
+                f"shells = {self.shells} would cost too much, or lose too many digits, for "
+                f"{self.particles} electrons at {state.liquid}. "
+                f"The largest that fits is shells = {largest}."
             )
+
+    @classmethod
+    def natural(cls, material: Material, values: Mapping[str, float]) -> dict[str, float]:
+        return sample.natural(material, values)
+
+    def facts_in(self, material: Material, facts: Facts) -> Facts:
+        return sample.facts_in(material, facts, self.coulomb, self.filling)
 
     @property
     def flux_quanta(self) -> int:
         """2Q."""
-        return (self._flux_left(self.particles) or 0) + 2 * self._vortices * (self.particles - 1)
+        return self._state.flux_quanta
 
     @property
     def radius(self) -> float:
-        return math.sqrt(self.flux_quanta / 2)
+        return self._core.radius
+
+    @property
+    def ups(self) -> int:
+        return len(self._state.reference[0])
 
     @property
     def reach(self) -> float:
         return math.pi * self.radius + 1e-6
 
     @property
+    def farthest(self) -> float:
+        return 2.001 * self.radius
+
+    @property
     def seconds_per_step(self) -> float:
-        n = self.particles
-        return 1e-9 * (
-            10 * n + 1.5 * n * n + bool(self._top_level) * (40 * n + 5 * n * n + 0.2 * n**3)
-        )
+        return 1e-9 * (10 + 1.5 * self.particles) * self.particles + self._core.seconds_per_step
 
     @property
     def facts(self) -> Facts:
         n = self.particles
         kappa = self.coulomb
-        charge = (self.quasiparticles - self.quasiholes) / self._fraction.denominator
-        background = (n * n - charge * charge) / 2 * self._mean_repulsion
+        charge = 1 / self._state.liquid.filling.denominator
+        net = charge * (self.quasiparticles - self.quasiholes)
+        background = (n * n - net * net) / 2 * self._mean_repulsion
         density = math.sqrt(self.flux_quanta * self.filling / n) / n  # corrected for the size
         if kappa:
             quoted = PerParticle(
@@ -125,21 +160,26 @@ class Sphere(Fermions):
             )
         else:
             quoted = PerParticle("inverse_distance", density, -density * background)
+        tuned = len(self.own_parameters)
         return Facts(
             particles=n,
             rate=self.rate,
             # Two electrons have a phase that follows from their angular momentum.
-            exact_phase=kappa == 0 or (n == 2 and not self.quasiparticles),
+            exact_phase=kappa == 0 or (n == 2 and not self.quasiparticles and not tuned),
             exact_energy=None if kappa else float(n),
             bend=_BEND,
             curvature=1 / self.radius**2,
             per_particle=quoted,
             excitations=["quasiholes", "quasiparticles"],
-            phase=Phase(self._prior / quoted.scale),
-            attraction=n
-            * density
-            * Repulsion(0.5)(2 * self.radius)
-            / self._fraction.denominator**2,
+            ups=self.ups if self.ups < n else None,
+            phase=phase_of(self._state, kappa, self.shells, tuned, quoted.scale),
+            spin_key="polarization",
+            details=self.subband,
+            # In units of ħω_c/2, the Fermi energy at zero field is ν.
+            hazards={"second_subband": ""}
+            if self.filling > self.subband.get("subband_gap", math.inf)
+            else {},
+            attraction=n * density * charge**2 * float(self.repulsion.unit(2 * self.radius)),
         )
 
     def geometry(self, period: float) -> Globe:
@@ -151,91 +191,81 @@ class Sphere(Fermions):
         return stretch * x, stretch * y
 
     def formula(self, z: Array) -> Array:
-        log = self._product.formula(z)
-        return log + np.log(np.linalg.det(self._orbitals.formula(z))) if self._top_level else log
+        return self._core.formula(z)
 
     def potential(self, z: Array) -> Array:
-        return Repulsion(self.coulomb).total(self.surface, z)
+        return self.repulsion.total(self.surface, z)
+
+    def has_own_cusp(self, power: float, like: bool) -> bool:
+        return abs(power - self._core.powers[not like]) < 0.5
 
     def core_terms(self) -> list[Term]:
-        return [(laughlin.trial, self._product), *self._determinant(determinants.TRIAL)]
+        return self._core.terms()
+
+    def rough_core_terms(self) -> list[Term]:
+        return self._core.terms()[:2]
 
     def phase_terms(self) -> list[Term]:
-        return [(laughlin.phase, self._product), *self._determinant(determinants.PHASE_ONLY)]
+        return self._core.phase_terms()
 
     def core_guide_terms(self) -> list[Term]:
         return [(plane.clear, ())]
 
     def factors(self, guide: bool = False) -> list[Factor]:
-        # How fast Ψ₀ vanishes for a pair. Each higher level can take two powers from the product.
-        power = 2 * self._vortices + 1 - 2 * min(self._top_level, self._vortices)
-        repulsion = Repulsion(self.coulomb)
-        u = Correlation(_LENGTH, Fixed(repulsion.cusp(power)))
-        plasma = u.for_a_guide(self.flux_quanta / (self.particles - 1), _SOFTENING)
-        pairs = over_pairs(self.surface, plasma if guide else u, repulsion=repulsion)
+        if self.objective_terms() and not guide:
+            return []  # a real factor would leave the lowest Landau level
+        powers = self._core.powers[: 1 + (self.ups < self.particles)]
+        functions: list[Any] = [correlation(self.repulsion, _LENGTH, power) for power in powers]
+        if guide:
+            plasma = self.flux_quanta / (self.particles - 1)
+            functions = [u.for_a_guide(plasma, _SOFTENING) for u in functions]
+        ups = self.ups * (len(functions) - 1)
+        pairs = over_pairs(self.surface, *functions, ups=ups, repulsion=self.repulsion)
         return [pairs, three_body(self.surface)]
 
     def observables(self) -> dict[str, list[Term]]:
         return {
             "potential_energy": [],
-            "interaction_energy": Repulsion(self.coulomb).terms(self.surface),
-            "inverse_distance": Repulsion(0.5).terms(self.surface),
+            "interaction_energy": self.repulsion.terms(self.surface),
+            "inverse_distance": self.repulsion.unit.terms(self.surface),
         }
 
     @property
-    def _prior(self) -> float:
-        return 3e-4
+    def own_parameters(self) -> Array:
+        return self._core.parameters
+
+    def with_own_parameters(self, vector: Array) -> "Sphere":
+        return replace(self, coefficients=tuple(vector.tolist()))
+
+    @property
+    def own_steps(self) -> Array:
+        steps = np.full(len(self.own_parameters), np.inf)
+        steps[: self._core.frees_projection] = _LONGEST_STEP
+        return steps
+
+    @property
+    def tuning_rate(self) -> float:
+        """The amplitudes belong to excitations whose energy is that of the repulsion."""
+        return min(1.0, self.coulomb or 0.1) if len(self.own_parameters) else 1.0
+
+    def objective_terms(self) -> list[Term]:
+        free = not self.coulomb and len(self.own_parameters)
+        return self.repulsion.unit.terms(self.surface) if free else []
 
     @property
     def _mean_repulsion(self) -> float:
         """In e²/εℓ, between two independent places. A chord r has the density r/2R²."""
         nodes, weights = _CHORDS
         r = self.radius * (1 + nodes)
-        return float(np.sum(weights * r * Repulsion(0.5)(r)) / (2 * self.radius))
+        return float(np.sum(weights * r * self.repulsion.unit(r)) / (2 * self.radius))
 
-    @property
-    def _fraction(self) -> Fraction:
-        return Fraction(self.filling).limit_denominator(100)
-
-    @property
-    def _levels(self) -> int:
-        """n."""
-        return self._fraction.numerator
-
-    @property
-    def _vortices(self) -> int:
-        """p."""
-        return (self._fraction.denominator - 1) // (2 * self._levels)
-
-    @property
-    def _top_level(self) -> int:
-        return self._levels - 1 + self.quasiparticles
-
-    def _flux_left(self, particles: int) -> int | None:
-        """2Q*, if the levels can be filled with so many."""
-        left, rest = divmod(
-            particles - self._levels**2 + self.quasiholes - self.quasiparticles, self._levels
+    @cached_property
+    def _state(self) -> State:
+        filling, spin = (
+            Fraction(x).limit_denominator(100) for x in (self.filling, self.polarization)
         )
-        return left if left >= 0 and rest == 0 else None
-
-    @property
-    def _product(self) -> laughlin.Product:
-        if self._top_level:
-            return laughlin.Product(self.radius, 2 * self._vortices, 0)
-        return laughlin.Product(self.radius, 2 * self._vortices + 1, self.quasiholes)
+        return Liquid(filling, spin, self.quasiholes, self.quasiparticles).of_size(self.particles)
 
     @cached_property
-    def _orbitals(self) -> CompositeFermions:
-        left = self._flux_left(self.particles) or 0
-        full = [(level, m) for level in range(self._levels) for m in range(left + 2 * level + 1)]
-        filled = full[: len(full) - self.quasiholes] + [(self._levels, 0)] * self.quasiparticles
-        return CompositeFermions.of(self.radius, self._vortices, left, self.particles, filled)
-
-    @cached_property
-    def _program(self) -> Program:
-        return compile_sum([(tuple(range(self.particles)), ())], self.particles, solved=True)
-
-    def _determinant(self, mode: int) -> list[Term]:
-        if not self._top_level:
-            return []
-        return [determinants.term(mode, self._orbitals, self._program, np.ones(1))]
+    def _core(self) -> Core:
+        return Core(self._state, self.shells, not self.coulomb, self.coefficients)

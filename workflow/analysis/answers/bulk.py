@@ -10,20 +10,21 @@ import xarray as xr
 from cdmc.errors import InputError
 from workflow.analysis.answers.gaps import GROUND, Liquids
 from workflow.analysis.answers.groups import SIZE, Groups, Quoted, all_flags
-from workflow.analysis.answers.units import COULOMB_UNIT
 from workflow.analysis.estimates.points import Points
-from workflow.analysis.statistics.sizes import bulk_limit
+from workflow.analysis.statistics.sizes import Bulk, bulk_limit
 
 REMEDIES = {
     "few_sizes": "A curve in 1/N through fewer than three sizes cannot be checked. Add sizes.",
+    "fading_gain": "With shells of 2 or more the gain per particle fades as N grows, which bends "
+    "the curve. Compare with shells = 1, whose gain stays.",
 }
 ENERGY = "energy_per_particle"
 # The least spread of the coefficient of 1/N², over the value. A gap feels the size far more.
 _LEAST_CURVE = {ENERGY: 0.012, "charge_gap": 0.5, "activation_gap": 0.5}
 
 
-def bulk(points: Points) -> xr.Dataset:
-    liquids = Liquids(points)
+def bulk(points: Points, units: str) -> xr.Dataset:
+    liquids = Liquids(points, units)
     if len({record.facts.particles for record in liquids.records.values()}) < 2:
         raise InputError(
             f"A bulk value needs several sizes. Sweep them, as with --{SIZE} 6,8,10,12."
@@ -34,41 +35,50 @@ def bulk(points: Points) -> xr.Dataset:
         )
     groups = Groups(points.selection, [SIZE, *liquids.keys])
     names = [*_LEAST_CURVE] if liquids.has_gaps else [ENERGY]
-    rows = [_row(_against_size(liquids, members), names) for members in groups.members]
-    result = groups.labelled(rows, [*liquids.flag_names, *REMEDIES], COULOMB_UNIT)
+    rows = [liquids.sample(own) | _row(against_size(liquids, own), names) for own in groups.members]
+    result = groups.labelled(rows, [*liquids.flag_names, *REMEDIES], liquids.units.coulomb_label)
     # The exciton's own gap nears this limit too slowly to be extrapolated.
     aliases = [str(name) for name in result if str(name).startswith("activation_gap")]
     return result.assign({name.replace("activation", "exciton"): result[name] for name in aliases})
 
 
-def _against_size(liquids: Liquids, members: list[int]) -> dict[str, dict[int, Quoted]]:
+def against_size(liquids: Liquids, members: list[int]) -> dict[str, dict[int, Quoted]]:
     by_size = defaultdict(list)
     for k in members:
         by_size[liquids.records[k].facts.particles].append(k)
     series: dict[str, dict[int, Quoted]] = defaultdict(dict)
     for size, own in sorted(by_size.items()):
         if (ground := liquids.by_state(own).get(GROUND)) is not None:
-            series[ENERGY][size] = liquids.energies[ground]
+            energy = liquids.energies[ground]
+            phase = liquids.records[ground].facts.phase
+            fades = {"fading_gain"} if phase and phase.shells > 1 else set()
+            series[ENERGY][size] = energy._replace(flags=energy.flags | fades)
         for name, gap in liquids.gaps(own).items():
             series[name][size] = gap
     return series
 
 
+def limit(name: str, series: Mapping[int, Quoted]) -> tuple[Quoted, Bulk]:
+    """Its phase error is that of the largest size."""
+    known = {size: part for size, part in series.items() if part.is_known}
+    flags = all_flags(series.values()) | ({"few_sizes"} if 0 < len(known) < 3 else set())
+    if len(known) < 2:
+        return Quoted(flags=flags), Bulk(*[np.nan] * 4)
+    values, errors, biases = np.transpose([part[:3] for part in known.values()])
+    curve = bulk_limit(np.array([*known]), values, errors, _LEAST_CURVE[name] * abs(values.mean()))
+    return Quoted(curve.value, curve.error, biases[-1], flags), curve
+
+
+def sizes_in(series: Mapping[int, Quoted]) -> str:
+    return " ".join(str(size) for size, part in series.items() if part.is_known)
+
+
 def _row(series: Mapping[str, Mapping[int, Quoted]], names: list[str]) -> dict[str, Any]:
-    row: dict[str, Any] = {}
-    flags: set[str] = set()
+    row: dict[str, Any] = {"flags": frozenset()}
     for name in names:
-        known = {size: part for size, part in series[name].items() if part.is_known}
-        flags |= all_flags(series[name].values())
-        if 0 < len(known) < 3:
-            flags.add("few_sizes")
-        limit = Quoted()
-        slope = curvature = np.nan
-        if len(known) > 1:
-            values, errors, biases = np.transpose([part[:3] for part in known.values()])
-            least = _LEAST_CURVE[name] * abs(values.mean())
-            value, error, slope, curvature = bulk_limit(np.array([*known]), values, errors, least)
-            limit = Quoted(value, error, biases[-1])
-        row |= limit.columns(name) | {f"{name}_slope": slope, f"{name}_curvature": curvature}
-        row["sizes" if name == ENERGY else f"{name}_sizes"] = " ".join(map(str, known))
-    return row | {"flags": flags}
+        found, curve = limit(name, series[name])
+        row |= found.columns(name)
+        row |= {f"{name}_slope": curve.slope, f"{name}_curvature": curve.curvature}
+        row["sizes" if name == ENERGY else f"{name}_sizes"] = sizes_in(series[name])
+        row["flags"] |= found.flags
+    return row

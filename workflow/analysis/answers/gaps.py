@@ -1,13 +1,14 @@
 """Gaps, for systems that quote an energy per particle."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import xarray as xr
 
 from cdmc.errors import InputError
 from workflow.analysis.answers.at_zero import at_zero
 from workflow.analysis.answers.groups import Groups, Quoted, all_flags, difference, flags_of_each
-from workflow.analysis.answers.units import COULOMB_UNIT
+from workflow.analysis.answers.units import Units, in_units
 from workflow.analysis.estimates.points import Points
 from workflow.store.record import Record
 
@@ -20,7 +21,7 @@ NAMES = (*_GAPS, "activation_gap")
 class Liquids:
     """The points of a sweep on the sphere, each with its energy per particle."""
 
-    def __init__(self, points: Points) -> None:
+    def __init__(self, points: Points, units: str) -> None:
         self.selection = points.selection
         self.records = {k: point for k, point in enumerate(self.selection.points) if point}
         stated = [record.facts for record in self.records.values() if record.facts.per_particle]
@@ -30,7 +31,8 @@ class Liquids:
                 f"{'others too. Select them first' if stated else 'none'}."
             )
         self.keys = stated[0].excitations
-        found = at_zero(points)
+        self.units = Units.of(self.selection, units)
+        found = in_units(at_zero(points), self.selection, units)
         self.flag_names = found.flag.values.tolist()
         parts = ("", "_error", "_phase_error")
         columns = [found[f"energy_per_particle{part}"].values.ravel().tolist() for part in parts]
@@ -43,6 +45,10 @@ class Liquids:
         """Of a point that is there twice, the more precise one counts."""
         worst_first = sorted(members, key=lambda k: -min(1e300, self.energies[k].error))
         return {self.state(self.records[k]): k for k in worst_first}
+
+    def sample(self, members: list[int]) -> dict[str, Any]:
+        """What a material's keys came to."""
+        return self.records[members[0]].sample if members else {}
 
     @property
     def has_gaps(self) -> bool:
@@ -61,12 +67,13 @@ class Liquids:
         if (1, 1) in states:
             exciton = found["exciton_gap"]
             attraction = self.records[states[1, 1]].facts.attraction
+            attraction *= self.units.coulomb_factor[states[1, 1]]
             found["activation_gap"] = exciton._replace(value=exciton.value + attraction)
         return found
 
 
-def gaps(points: Points) -> xr.Dataset:
-    liquids = Liquids(points)
+def gaps(points: Points, units: str) -> xr.Dataset:
+    liquids = Liquids(points, units)
     if not liquids.has_gaps:
         flags = " ".join(f"--{key} 0,1" for key in liquids.keys)
         raise InputError(
@@ -77,5 +84,5 @@ def gaps(points: Points) -> xr.Dataset:
     for members in groups.members:
         found = liquids.gaps(members)
         row = {k: v for name, gap in found.items() for k, v in gap.columns(name).items()}
-        rows.append(row | {"flags": all_flags(found.values())})
-    return groups.labelled(rows, liquids.flag_names, COULOMB_UNIT)
+        rows.append(liquids.sample(members) | row | {"flags": all_flags(found.values())})
+    return groups.labelled(rows, liquids.flag_names, liquids.units.coulomb_label)

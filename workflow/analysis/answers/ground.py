@@ -160,10 +160,10 @@ def _may_win(rival: Entry, winner: Entry) -> bool:
 def _add_differences(rows: list[dict[str, Any]], rankings: list[list[Entry]]) -> None:
     """Unknown where a neighbouring size is missing. A row takes on its neighbours' flags."""
 
-    def place(ranking: list[Entry], step: int) -> str:
+    def place(ranking: list[Entry], step: int) -> tuple[str, int]:
         record = ranking[0].record
         ignored = [*record.facts.states, *([phase.key] if (phase := record.facts.phase) else [])]
-        return repr(record.point | dict.fromkeys(ignored) | {SIZE: record.facts.particles + step})
+        return record.apart_from([*ignored, SIZE]), record.facts.particles + step
 
     lowest = {
         place(ranking, 0): ranking[0].energy._replace(flags=frozenset(row["flags"]))

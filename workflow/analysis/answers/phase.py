@@ -19,7 +19,6 @@ from workflow.analysis.estimates.points import Points
 from workflow.analysis.inputs.selection import Selection
 
 _SHORTEST_RELEASE = 0.9  # in units of 1/Ω: a shorter one is flat whatever is left to fall
-_OVER_IMAGINARY_NOISE = 1.7
 _MOST_OVER_NOISE = 1.2  # a function whose local energy hardly varies is nearly exact
 _KEPT = 0.1, 0.7  # the share of the excess that one step of a ladder leaves
 
@@ -56,7 +55,7 @@ def phase_errors(points: Points, still_falling: Array) -> PhaseErrors:
         for k, excess in _from_drops(rungs).items():
             value[k] = excess
             source[k] = rungs[k].phase.key
-    value[vmc] = np.nan
+    value[vmc & points.quotes_energy] = np.nan
 
     left = value.copy()
     if curves := points.release:
@@ -83,9 +82,10 @@ def phase_errors(points: Points, still_falling: Array) -> PhaseErrors:
 
 def _priors(points: Points, stated: list[Phase | None]) -> Array:
     own = np.array([phase.prior if phase else None for phase in stated], float)
+    unseen, factor = np.transpose([(p.unseen, p.over_noise) if p else (0, 0) for p in stated])
     measured = np.where(
         points.imaginary_noise > 0,
-        _OVER_IMAGINARY_NOISE * points.imaginary_noise,
+        unseen + factor * points.imaginary_noise,
         np.fmin(own, _MOST_OVER_NOISE * points.noise),
     )
     # Without tuning, the imaginary part holds the error of the modulus too.
@@ -99,7 +99,7 @@ def _ladders(selection: Selection) -> list[list[int]]:
     found = defaultdict(list)
     for k, record in enumerate(selection.points):
         if record and (phase := record.facts.phase) and phase.key:
-            found[repr(record.point | {phase.key: None})].append(k)
+            found[record.apart_from([phase.key])].append(k)
     return list(found.values())
 
 

@@ -1,17 +1,20 @@
 """The units of energy that results can be given in."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
+from cdmc.materials import KELVIN_PER_MEV
 from cdmc.parameters import ENERGY, choose
 from workflow.analysis.inputs.selection import Selection
+from workflow.store.record import Record
 
 COULOMB_UNIT = "e^2/(epsilon*l)"
-_LABELS = {"natural": ENERGY, "hartree": "effective Hartree", "meV": "meV"}
+_LABELS = {"natural": ENERGY, "hartree": "effective Hartree", "meV": "meV", "kelvin": "K"}
+_PER_MEV = {"meV": 1.0, "kelvin": KELVIN_PER_MEV}
 _IN_ENERGY_UNITS = ("error", "phase_error", "released_error", "slope", "curvature")
 
 
@@ -19,37 +22,67 @@ class Units(NamedTuple):
     name: str
     label: str
     factor: Array  # on each point's energies
+    coulomb_factor: Array  # on those that the system quotes in e²/εℓ
     at: str  # what a reader must be told of a natural unit
+
+    @property
+    def is_absolute(self) -> bool:
+        return self.name in _PER_MEV
 
     @property
     def words(self) -> str:
         return f"ħω_H/2{self.at}" if self.name == "natural" else self.label
 
+    @property
+    def coulomb_label(self) -> str:
+        return self.label if self.is_absolute else COULOMB_UNIT
+
+    @property
+    def coulomb_words(self) -> str:
+        return self.label if self.is_absolute else "e²/εℓ"
+
     @classmethod
     def of(cls, selection: Selection, given: str) -> "Units":
         names = {name.lower(): name for name in _LABELS}
         name = names[choose("units", given, names)]
-        factor = np.full(len(selection.points), 1.0 if name == "natural" else 0.5)
-        for k, point in enumerate(selection.points if name == "meV" else ()):
-            if point and not point.material:
-                raise InputError('meV needs a material. Set material = "GaAs", in a new store.')
-            factor[k] *= point.material.hartree if point and point.material else np.nan
+        factors = np.ones((len(selection.points), 2))
+        if name in _PER_MEV:
+            factors = _PER_MEV[name] * np.array([_in_mev(p, name) for p in selection.points])
+        elif name == "hartree":
+            factors[:, 0] = 0.5
         at = next((p.facts.unit_at for p in selection.points if p and p.facts.unit_at), "")
-        return cls(name, _LABELS[name], factor, f" at {at}" * bool(at and name == "natural"))
+        at = f" at {at}" * bool(at and name == "natural")
+        return cls(name, _LABELS[name], factors[:, 0], factors[:, 1], at)
+
+
+def _in_mev(point: Record | None, wanted: str) -> tuple[float, ...]:
+    """The natural unit, and e²/εℓ."""
+    if point is None:
+        return np.nan, np.nan
+    if not point.material:
+        raise InputError(f'{wanted} needs a material. Set material = "GaAs", in a new store.')
+    return tuple(point.facts.in_mev) or (point.material.hartree / 2, np.nan)
 
 
 def in_units(result: xr.Dataset, selection: Selection, units: str) -> xr.Dataset:
     """For a result that has the selection's dimensions."""
     chosen = Units.of(selection, units)
-    factor = selection.labelled({"factor": chosen.factor}).factor.variable
+    own, coulomb = (
+        selection.labelled({"factor": factor}).factor.variable
+        for factor in (chosen.factor, chosen.coulomb_factor)
+    )
+
+    def scaled(name: str, factor: xr.Variable, label: str) -> tuple[Any, ...]:
+        pooled = [dim for dim in factor.dims if dim not in result[name].dims]
+        product = result[name].variable * (factor.max(pooled) if pooled else factor)
+        return product.dims, product.values, {"units": label}
+
     for name in map(str, result.data_vars):
         is_energy = "energy" in name or name.startswith(_IN_ENERGY_UNITS)
         if "per_particle" in name:
-            result[name].attrs["units"] = COULOMB_UNIT
+            result[name] = scaled(name, coulomb, chosen.coulomb_label)
         elif is_energy and not name.startswith("optimized") and not name.endswith("_from"):
-            pooled = [dim for dim in factor.dims if dim not in result[name].dims]
-            scaled = result[name].variable * (factor.max(pooled) if pooled else factor)
-            result[name] = scaled.dims, scaled.values, {"units": chosen.label}
+            result[name] = scaled(name, own, chosen.label)
     if "covariance" in result:
-        result["covariance"] = result.covariance.variable * factor**2
+        result["covariance"] = result.covariance.variable * own**2
     return result

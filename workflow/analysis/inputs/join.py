@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cdmc.errors import InputError
+from cdmc.facts import LATER_KEYS
 from workflow.analysis.inputs.masks import require
 from workflow.analysis.inputs.selection import RUN_DIMS, Selection
 from workflow.store import format1
@@ -16,7 +17,7 @@ _EMPTY_CELL = {"run": b"", "message": "", "status": NOT_RUN, "blocks_done": 0, "
 
 def join(*datasets: xr.Dataset) -> xr.Dataset:
     """All their runs along `replica`, in memory and ready to save. Attributes are the first's."""
-    _check(datasets)
+    _check(datasets := _with_later_keys(datasets))
     keys = [name for name in map(str, datasets[0].coords) if name not in {*FURTHER_DIMS, "replica"}]
     swept = [key for key in keys if _varies(key, datasets)]
     parts = [
@@ -37,6 +38,19 @@ def join(*datasets: xr.Dataset) -> xr.Dataset:
     both = both.assign_coords(replica=np.arange(both.sizes["replica"])).drop_encoding()
     Selection(both)  # refuses runs that must not be pooled
     return both
+
+
+def _with_later_keys(datasets: tuple[xr.Dataset, ...]) -> tuple[xr.Dataset, ...]:
+    """An older store has no coordinate for a key that came later."""
+    stores = [ds for ds in datasets if isinstance(ds, xr.Dataset) and "spec" in ds.attrs]
+    later = LATER_KEYS.get(json.loads(stores[0].attrs["spec"])["system"], {}) if stores else {}
+    known = {key: value for key, value in later.items() if any(key in ds.coords for ds in stores)}
+
+    def completed(ds: xr.Dataset) -> xr.Dataset:
+        grid = json.loads(ds.attrs["spec"])["grid"]
+        return ds.assign_coords({k: v for k, v in known.items() if k not in {*grid, *ds.coords}})
+
+    return tuple(map(completed, stores)) if len(stores) == len(datasets) else datasets
 
 
 def _varies(key: str, datasets: tuple[xr.Dataset, ...]) -> bool:

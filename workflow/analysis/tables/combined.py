@@ -10,11 +10,12 @@ import xarray as xr
 from workflow.analysis.answers import bulk as limits
 from workflow.analysis.answers import gaps as differences
 from workflow.analysis.answers import ground
+from workflow.analysis.answers import transitions as spins
 from workflow.analysis.answers.at_zero import analyse
 from workflow.analysis.answers.groups import Quoted
 from workflow.analysis.answers.units import COULOMB_UNIT, Units
 from workflow.analysis.estimates.points import Points
-from workflow.analysis.tables.per_point import Listing, materials_in, plain, remedies_of
+from workflow.analysis.tables.per_point import Listing, left_out, materials_in, plain, remedies_of
 from workflow.store.record import Record
 
 _BRACKETS = "The phase error stands in square brackets, apart from the statistical error."
@@ -43,7 +44,7 @@ def _listed(points: Points, result: xr.Dataset, notes: list[str], **about: Any) 
     rows = []
     for k, flags in enumerate(raised):
         row = {key: plain(column[k]) for key, column in columns.items()}
-        if np.any(flags) or any(row[key] not in (None, "") for key in keys):
+        if np.any(flags) or any(row[key] is not None for key in keys if key.endswith("error")):
             row |= {key: [*map(int, row[key].split())] for key in keys if key.endswith("sizes")}
             row |= {"flags": result.flag.values[flags].tolist(), "system": records[0].system}
             rows.append(row | {key: value for key, value in about.items() if key not in labels})
@@ -63,19 +64,32 @@ def _one_or_all(values: Any) -> Any:
     return found if found[1:] else found[0]
 
 
+def _of_liquids(
+    answer: Callable[[Points, str], xr.Dataset], points: Points, units: str, note: str
+) -> Derived:
+    stated = [point for point in points.selection.points if point]
+    scale = Units.of(points.selection, units)
+    notes = [note.format(scale.coulomb_words), *left_out(stated, scale)]
+    name = scale.name if scale.is_absolute else COULOMB_UNIT
+    return _listed(points, answer(points, units), notes, units=name, upper_bound=False)
+
+
 def gaps(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
-    points = analyse(ds, **options)
-    notes = ["Gaps in e²/εℓ. They are differences of upper bounds, and not bounds themselves."]
-    return _listed(points, differences.gaps(points), notes, units=COULOMB_UNIT, upper_bound=False)
+    note = "Gaps in {}. They are differences of upper bounds, and not bounds themselves."
+    return _of_liquids(differences.gaps, analyse(ds, **options), units, note)
+
+
+def transitions(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
+    note = "In {}. Above this Zeeman energy |g|μ_B·B, the higher polarisation is lower in the bulk."
+    return _of_liquids(spins.transitions, analyse(ds, **options), units, note)
 
 
 def bulk(ds: xr.Dataset, units: str = "natural", **options: Any) -> Derived:
-    points = analyse(ds, **options)
-    notes = [
-        "In e²/εℓ, at 1/N → 0. The error includes the choice of the curve in 1/N. An extrapolation "
+    note = (
+        "In {}, at 1/N → 0. The error includes the choice of the curve in 1/N. An extrapolation "
         "is not a bound."
-    ]
-    listing = _listed(points, limits.bulk(points), notes, units=COULOMB_UNIT, upper_bound=False)
+    )
+    listing = _of_liquids(limits.bulk, analyse(ds, **options), units, note)
     for key in [*listing.quantities]:
         repeats = key.endswith("_sizes") and all(
             r[key] in ([], r["sizes"]) for r in listing.records
@@ -90,7 +104,9 @@ def ground_states(ds: xr.Dataset, units: str = "natural", **options: Any) -> Der
     result = ground.ground_state(points, units)
     scale = Units.of(points.selection, units)
     stated = [point for point in points.selection.points if point]
-    notes = _on_ground_states(stated, scale, released=bool(points.release))
+    notes = _on_ground_states(stated, scale, released=bool(points.release)) + left_out(
+        stated, scale
+    )
     listing = _listed(points, result, notes, units=scale.name, upper_bound=True)
     momentum = stated[0].facts.states[0]
     for record in listing.records:
@@ -120,5 +136,6 @@ def _on_ground_states(stated: list[Record], scale: Units, released: bool) -> lis
 VIEWS: dict[str, Callable[..., Derived]] = {
     "gap": gaps,
     "bulk": bulk,
+    "transitions": transitions,
     "ground-state": ground_states,
 }

@@ -68,6 +68,8 @@ class Summary(Listing):
     observables: list[str]
     remarks: list[str]
     units: str
+    coulomb_units: str
+    sample: list[str]  # the keys that a material's came to
 
 
 def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary:
@@ -144,8 +146,11 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
         remarks=[
             *dict.fromkeys(r for point in stated for r in _remarks(point)),
             *materials_in(stated),
+            *left_out(stated, scale),
         ],
         units=scale.words,
+        coulomb_units=scale.coulomb_words,
+        sample=[*dict.fromkeys(key for point in stated for key in point.sample)],
         remedies=remedies,
     )
 
@@ -154,6 +159,21 @@ def remedies_of(records: Sequence[Record]) -> dict[str, str]:
     stated = {name: text for record in records for name, text in record.facts.hazards.items()}
     usual = {name: flag.remedy for name, flag in FLAGS.items()}
     return usual | {name: text for name, text in stated.items() if text}
+
+
+def left_out(records: Sequence[Record], scale: Units) -> list[str]:
+    """What a sample has, and the Hamiltonian has not."""
+    factors = scale.factor[np.isfinite(scale.factor)]  # in meV, only the records' are finite
+    own = (record.facts.details.get("subband_gap", 0) for record in records)
+    gaps = [gap * factor for gap, factor in zip(own, factors, strict=False) if gap]
+    subbands = "the well's higher subbands"
+    if gaps:
+        subbands += (
+            f", of which the first lies {min(gaps):.3g} {scale.words} or more above the lowest"
+        )
+    if scale.name == "kelvin" or (scale.is_absolute and any(r.facts.in_mev for r in records)):
+        return [f"Left out are disorder, which lowers measured gaps, and {subbands}."]
+    return [f"Left out are {subbands}."] * bool(gaps)
 
 
 def materials_in(records: Sequence[Record]) -> list[str]:

@@ -49,6 +49,7 @@ class Evidence:
         self.slowest_blocks = (self.slowest_time / points.time_unit)[
             :, None, None
         ] / points.block_time
+        self.phases = [point.facts.phase if point else None for point in selection.points]
         self.tuned = points.tuning.improved if points.tuning else np.zeros(len(self.rate), bool)
 
     def per_run(self, name: str) -> Array:

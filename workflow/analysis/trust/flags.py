@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from cdmc.arrays import Array
-from cdmc.runs.settings import CORRECTION_TIME
+from cdmc.runs.settings import CORRECTION_TIME, MOST_ITERATIONS
 from workflow.analysis.statistics import replicas
 from workflow.analysis.statistics.fit import up_to
 from workflow.analysis.trust.evidence import Evidence, any_run, mean_of
@@ -231,6 +231,30 @@ def slow_crossing(e: Evidence, *, times: float = 2.5, length: float = 14) -> Arr
     brief |= (lag > 0) & (lag < times * crossing)
     matters = any_run(lag > 0) | (e.selection.fact("crossing_time") * e.points.fit.error < 1)
     return any_run(brief & e.noisy) & matters
+
+
+@flag(
+    "The phase was not tuned to the end, so the energy is higher than these shells allow. Keep "
+    "optimize = true, and try another seed or fewer shells."
+)
+def untuned_phase(e: Evidence) -> Array:
+    """the sphere's `shells` were not tuned, or the tuning failed or ran out of iterations"""
+    needed = np.array([bool(phase and phase.needs_tuning) for phase in e.phases])
+    if (tuning := e.points.tuning) is None:
+        return needed & any_run(e.used)
+    ran_out = np.isfinite(tuning.energy).sum(axis=1) == MOST_ITERATIONS
+    return (
+        needed & any_run(e.used) & (ran_out | ~tuning.improved) & ~(tuning.variance[:, 0] < 1e-18)
+    )
+
+
+@flag(
+    "At zero field these electrons would fill the well's second subband, which is left out. Use a "
+    "narrower well or a lower density."
+)
+def second_subband(e: Evidence) -> Array:
+    """the Fermi energy at zero field exceeds the subband gap"""
+    return np.zeros(len(e.varies), bool)  # the system says so
 
 
 @flag(
