@@ -1,8 +1,15 @@
 """What a system tells the analysis about itself. A store keeps this beside each run."""
 
-from collections.abc import Mapping
+import base64
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdmc.arrays import Array
+
+_PICTURE_CELLS = 27
 
 
 class Ring(NamedTuple):
@@ -28,6 +35,30 @@ class Search(NamedTuple):
     kept: int
     at_edge: bool  # it barely kept this one, or could not compare states near those that it kept
     is_free: bool = False  # no list of the user's restricted it
+
+
+class Landscape(NamedTuple):
+    """A rough picture of a user's potential, since a store's code is never run."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+    heights: str  # √(V − its least) on a square grid, in 256 steps, as Base64
+
+    @classmethod
+    def of(cls, potential: Callable[[Array], Array], around: Array) -> "Landscape":
+        edges = [round(float(f(u)), 2) for u in (around.real, around.imag) for f in (min, max)]
+        x, y = np.linspace(edges[::2], edges[1::2], _PICTURE_CELLS).T
+        values = np.nan_to_num(potential(x + 1j * y[:, None]))
+        heights = np.sqrt((values - values.min()) / (np.ptp(values) or 1))
+        text = base64.b64encode(np.rint(255 * heights).astype(np.uint8).tobytes()).decode()
+        return cls(edges[0], edges[1], edges[2], edges[3], text)
+
+    def grid(self) -> Array:
+        """Over (y, x), from 0 to 1."""
+        steps = np.frombuffer(base64.b64decode(self.heights), np.uint8)
+        return steps.reshape(_PICTURE_CELLS, _PICTURE_CELLS) / 255
 
 
 class Phase(NamedTuple):
@@ -73,6 +104,7 @@ class Facts:
     phase: Phase | None = None
     sense: int = 0  # the sign of L that the field favours
     attraction: float = 0.0  # between an exciton's two charges, in e²/εℓ
+    landscape: Landscape | None = None
     spin_key: str = ""  # that of a liquid's polarisation
     crossing_time: float = 0.0  # in which walkers pass between separate wells
     in_mev: tuple[
@@ -80,7 +112,7 @@ class Facts:
     ] = ()  # the natural unit and e²/εℓ, where they vary from point to point
 
 
-LATER_FACTS = ("phase", "sense", "attraction", "crossing_time", "in_mev", "spin_key")
+LATER_FACTS = ("phase", "sense", "attraction", "crossing_time", "in_mev", "spin_key", "landscape")
 # Keys that came after 0.2.0. At its default, such a key is in no run's name and in no record.
 LATER_KEYS: dict[str, dict[str, float]] = {
     "sphere": {"shells": 0, "polarization": 1.0, "well_width": 0.0},

@@ -109,7 +109,7 @@ def _table_in(text: str) -> dict[str, str]:
     return {name: value.strip(" \t\n,;") for name, value in zip(names, parts[1::2], strict=True)}
 
 
-# docs/materials.md has the source of each number.
+# docs/samples.md has the source of each number.
 KNOWN = {
     "GaAs": Material(0.067, 12.4, -0.44),
     "AlAs": Material(0.46, 10.0, 2.0),

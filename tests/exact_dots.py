@@ -17,15 +17,12 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 _SPIN_PENALTY = 2.0
 
 
-@lru_cache(maxsize=4096)
-def effective(momentum, size, strength):
-    """Between the lowest `size` states of the relative motion, H = −∇²/2 + r²/2 + λ/(√2·r)."""
+def _relative_states(momentum, count, strength, reach):
+    """Of H = −∇²/2 + r²/2 + λ/(√2·r): the energies less 1 + |m|, the states, r and the envelope."""
     # Polynomials in r itself, and not in r², can have the cusp.
     r, weights = special.roots_legendre(300)
-    reach = np.sqrt(2 * momentum + 4 * size) + 7 + strength**0.5
     r, weights = reach * (r + 1) / 2, reach * weights / 2
     envelope = r**momentum * np.exp(-r * r / 2) * np.sqrt(weights * r)
-    count = 2 * size + 30
     values, slopes = np.zeros((2, count, len(r)))
     values[0] = envelope / np.linalg.norm(envelope)
     for k in range(1, count):
@@ -36,11 +33,18 @@ def effective(momentum, size, strength):
         values[k], slopes[k] = new / np.linalg.norm(new), slope / np.linalg.norm(new)
     hamiltonian = slopes @ slopes.T / 2 + values * (strength / np.sqrt(2) / r) @ values.T
     energies, states = np.linalg.eigh(hamiltonian)
+    return energies, states.T @ values, r, envelope
 
+
+@lru_cache(maxsize=4096)
+def effective(momentum, size, strength):
+    """Between the lowest `size` states of the relative motion."""
+    reach = np.sqrt(2 * momentum + 4 * size) + 7 + strength**0.5
+    energies, states, r, envelope = _relative_states(momentum, 2 * size + 30, strength, reach)
     n = np.arange(size)[:, None]
     free = (-1.0) ** n * special.eval_genlaguerre(n, momentum, r * r) * envelope
     free /= np.linalg.norm(free, axis=1, keepdims=True)
-    nearest = linalg.polar(free @ values.T @ states[:, :size])[0]
+    nearest = linalg.polar(free @ states[:size].T)[0]
     return nearest * energies[:size] @ nearest.T - np.diag(2.0 * n.ravel())
 
 
@@ -142,3 +146,49 @@ def lowest(particles, momentum, spin, strength, shells):
     start = np.cos(np.arange(len(rows)) ** 2) * np.exp(diagonal.min() - diagonal)
     operator = LinearOperator((len(rows),) * 2, apply)
     return eigsh(operator, 1, which="SA", v0=start, tol=1e-8)[0][0]
+
+
+def two_in_a_well(terms, field, omega0, spin, quanta):
+    """E in natural units, with coulomb = 1 and Σ terms[a, b]·x^a·y^b added to the parabolic well.
+
+    The basis is that of the circular dot's centre of mass and of its exact relative motion.
+    """
+    rate = np.hypot(field, 2 * omega0)
+    length = np.sqrt(2 / rate)
+
+    def motion(strength, momenta):
+        """Its energies, and a function that gives the matrix of x^a·y^b."""
+        found = [_relative_states(abs(m), 45, strength, 15) for m in momenta]
+        counts = [(quanta - abs(m)) // 2 + 1 for m in momenta]
+        m = np.repeat(momenta, counts)
+        own = np.concatenate([one[0][:count] for one, count in zip(found, counts, strict=True)])
+        radial = np.concatenate([one[1][:count] for one, count in zip(found, counts, strict=True)])
+        angles = np.arange(128) * np.pi / 64
+
+        def power(a, b):
+            around = np.fft.fft(np.cos(angles) ** a * np.sin(angles) ** b)[m[:, None] - m] / 128
+            return radial * (length * found[0][2] / np.sqrt(2)) ** (a + b) @ radial.T * around
+
+        return rate * (own + abs(m) + 1) - field * m, power
+
+    turns = np.arange(-quanta, quanta + 1)
+    centre, of_centre = motion(0, turns)
+    relative, of_relative = motion(length, turns[turns % 2 == spin])
+    products = [
+        (
+            2 * c * special.comb(a, i) * special.comb(b, j) * of_centre(a - i, b - j),
+            of_relative(i, j),
+        )
+        for (a, b), c in terms.items()
+        for i, j in np.ndindex(a + 1, b + 1)
+        if (i + j) % 2 == 0
+    ]
+    diagonal = centre[:, None] + relative
+
+    def apply(vector):
+        table = vector.reshape(diagonal.shape)
+        return (diagonal * table + sum(one @ table @ other.T for one, other in products)).ravel()
+
+    operator = LinearOperator((diagonal.size,) * 2, apply, dtype=complex)
+    start = np.exp(-diagonal / rate).ravel() * np.cos(np.arange(diagonal.size) ** 2) + 0j
+    return eigsh(operator, 1, which="SA", v0=start, tol=1e-7)[0][0]

@@ -317,3 +317,17 @@ TWO_WITH_A_LAW = [
     ({"custom": {"coulomb_law": softened}}, 6.182791),
     ({"custom": {"coulomb_law": screened}}, 4.252712),
 ]
+
+
+# Two electrons in GaAs with ħω₀ = 3 meV: the singlet's and the triplet's meV, and J, by tesla.
+ELLIPSE = {
+    0: (14.97441, 15.65949, 0.68508), 1: (15.17869, 15.73958, 0.56089),
+    2: (15.75457, 16.04172, 0.28715), 3: (16.60497, 16.62895, 0.02398),
+}  # fmt: skip
+# That of examples/double_dot.py, from 64 orbitals. Its J is good to 0.01.
+DOUBLE_DOT = {0: (8.534, 8.778, 0.25), 1: (8.859, 8.917, 0.06), 2: (9.589, 9.525, -0.06)}
+
+
+def ellipse(x, y, omega0):
+    """It doubles the frequency along y."""
+    return 3 * omega0**2 * y * y

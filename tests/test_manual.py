@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from importlib import import_module
 from pathlib import Path
 
@@ -26,6 +27,7 @@ CHAPTERS = {
         "paper",
     ],
     "sphere": ["sphere"],
+    "samples": ["samples", "shapes"],
 }
 _STEP = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\nSaved as `(?P<file>[^`]+)`)?"
@@ -42,6 +44,8 @@ def shrunk(source, flags=None, **options):
     small = {"walkers": "64", "blocks": "40", "budget": "1e6"}
     if (flags or {}).get("system") == "slater":
         small |= {"blocks": "18", "optimize": "false", "tau": "0.1,0.05"}
+    if {"shells", "material", "polarization"} & {*(flags or {})}:
+        small |= {"blocks": "18", "optimize": "false", "tau": "0.1,0.05"}
     return load_spec(source, (flags or {}) | small, **options)
 
 
@@ -51,6 +55,7 @@ def shrunk(source, flags=None, **options):
 def test_every_command_and_snippet_runs(chapter, cdmc_command, monkeypatch):
     for module in ("cdmc_cli.compute", "workflow.driver.sweep"):
         monkeypatch.setattr(import_module(module), "load_spec", shrunk)
+    shutil.copy(ROOT / "examples/double_dot.py", ".")
     for page in CHAPTERS[chapter]:
         names = {}
         for step in steps_of(ROOT / "docs" / f"{page}.md"):

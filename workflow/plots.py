@@ -8,12 +8,14 @@ from workflow.report.energies import energy_map
 from workflow.report.hall import energy_per_particle, gap, transitions
 from workflow.report.maps import density, pair_density, radial_density, wave_function
 from workflow.report.profiles import number_density, pair_correlation, spin_density
-from workflow.report.states import ground_state
+from workflow.report.states import addition_spectrum, exchange, ground_state
 
 __all__ = [
+    "addition_spectrum",
     "density",
     "energy_map",
     "energy_per_particle",
+    "exchange",
     "extrapolation",
     "gap",
     "ground_state",

@@ -30,7 +30,7 @@ _FLUX_TUBE = (
     "The phase of log_trial does not wind a whole number of times, so E is that of a Hamiltonian "
     "with a flux tube at its vortex."
 )
-_CROSSING = "Walkers pass between the potential's wells in a time of about {:g}."
+CROSSING = "Walkers pass between the potential's wells in a time of about {:g}."
 _UNKNOWN_TIME = 30.0  # in units of 1/Ω
 
 
@@ -82,7 +82,7 @@ class Findings(NamedTuple):
         if self.well is not None:
             hazards["unvisited_well"] = _HIDDEN_WELL.format(self.well)
         remarks = [_FLUX_TUBE] * self.has_flux_tube
-        remarks += [_CROSSING.format(self.crossing_time)] * bool(self.crossing_time)
+        remarks += [CROSSING.format(self.crossing_time)] * bool(self.crossing_time)
         circular = self.symmetry is Symmetry.CIRCLE
         if facts.states and facts.phase and not circular:
             hazards["wrong_orbitals"] = ""

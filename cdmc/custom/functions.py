@@ -1,5 +1,6 @@
 """A user's functions: where they come from, their parameters, and their formulas."""
 
+import functools
 import hashlib
 import inspect
 import sys
@@ -19,11 +20,12 @@ from cdmc.custom.derive import derive
 from cdmc.custom.emit import coordinates, symbol
 from cdmc.custom.tracing import Traced
 from cdmc.errors import InputError
+from cdmc.materials import STANDS_FOR, Material
 from cdmc.parameters import suggestion
 
 COORDINATES = {"potential": ("x", "y"), "interaction": ("r",), "log_trial": ("x", "y")}
 # Where another function of a file calls one of these, it is that function's helper.
-LATER = {"coulomb_law": ("r",)}
+LATER = {"coulomb_law": ("r",), "potential_mev": ("x", "y")}
 COORDINATES |= LATER
 ROLES = tuple(COORDINATES)
 # It counts only with pure_time: a file from before then may use the name for something else.
@@ -92,6 +94,15 @@ class Functions:
             if role not in codes or any(role in _names_in(codes[n]) for n in codes if n != role)
         }
         return cls({role: names[role] for role in roles if role in names.keys() - helpers}, source)
+
+    def in_material(self, material: Material) -> "Functions":
+        """With `potential_mev` as a `potential` in natural units."""
+        others = dict(self.functions)
+        if (function := others.pop("potential_mev", None)) is None:
+            return self
+        if "potential" in others:
+            raise InputError("There are both a potential and a potential_mev. Add them up in one.")
+        return Functions(others | {"potential": _in_natural_units(function, material)}, self.source)
 
     @property
     def traced(self) -> list[str]:
@@ -210,7 +221,7 @@ class Functions:
             if traced.formula.has(sp.nan, sp.zoo, sp.oo):
                 raise ValueError("it divides by zero, or takes the logarithm of zero")
         except Exception as error:
-            code = getattr(self.functions[role], "__code__", None)
+            code = getattr(inspect.unwrap(self.functions[role]), "__code__", None)
             filename = code.co_filename if code else ""
             raise InputError(_blame(f"{role} has a mistake", filename, error)) from None
         return traced
@@ -235,6 +246,26 @@ class Functions:
                 f"{role} gives {direct:.6g} on numbers but {traced:.6g} as a formula. It must not "
                 "be random, and must take .real and .imag of single numbers, not of arrays."
             )
+
+
+def _in_natural_units(function: Callable[..., Any], material: Material) -> Callable[..., Any]:
+    """An argument `tesla` or `confinement` gets that key's value."""
+    x, y, *rest = inspect.signature(function).parameters.values()
+    keys = {p.name: STANDS_FOR[p.name] for p in rest if p.name in ("tesla", "confinement")}
+    scales = material.natural(dict.fromkeys(keys, 1.0))
+    plain = [p.name for p in rest if p.name not in keys]
+
+    @functools.wraps(function)
+    def potential(x: Any, y: Any, **values: Any) -> Any:
+        own = {name: values[name] for name in plain}
+        own |= {name: values[key] / scales[key] for name, key in keys.items()}
+        return function(material.bohr * x, material.bohr * y, **own) * (2 / material.hartree)
+
+    named = inspect.Parameter.KEYWORD_ONLY
+    arguments = {key: inspect.Parameter(key, named) for key in keys.values()}
+    arguments |= {p.name: p.replace(kind=named) for p in rest if p.name in plain}
+    potential.__signature__ = inspect.Signature([x, y, *arguments.values()])  # type: ignore[attr-defined]
+    return potential
 
 
 def _names_in(code: types.CodeType) -> set[str]:

@@ -41,6 +41,8 @@ def on_top(base: Builtin, functions: "Functions", given: Mapping[str, float]) ->
             "Custom functions go on top of a system in the plane, such as a dot. "
             "The sphere takes only a coulomb_law."
         )
+    if "potential_mev" in functions.functions:
+        raise InputError('potential_mev needs a material. Add material = "GaAs" to a sweep.')
     own = {k: v for k, v in functions.defaults.items() if k not in {*base.values, "particles"}}
     for name in given.keys() - own:
         hint = "Set it on the base system." if name in base.values else suggestion(name, own)
@@ -62,7 +64,10 @@ def on_top(base: Builtin, functions: "Functions", given: Mapping[str, float]) ->
         base = replace(base, law=Law(form, tuple(arguments.items())))
     if not functions.traced:
         return base
-    system = object.__new__(Custom)
+    from cdmc.custom.shaped import InItsOwnWell  # it is a Custom
+
+    has_no_momentum = base.searched_keys and base.searched_keys[0] not in base.values
+    system = object.__new__(InItsOwnWell if has_no_momentum else Custom)
     system._bind(cast(Planar, base), functions, values)
     return system
 
@@ -93,14 +98,17 @@ class Custom(System):
         self._values = dict(values)
         self._functions: Functions | None = functions
         self._code = functions.code(base.particles)
-        self._base = base.under_custom_functions(self._code.replaces_trial)
         self._arguments = self._values  # the same, but for those of log_trial that were tuned
+        self._base = self._adapted(base)
         self._tunable = functions.only_in_trial() - {*base.hamiltonian_keys}
         if self._code.replaces_trial:
             self._reach = extent.reach(self.trial_terms(), self.particles, "log_trial")
         else:
-            base.check(release=False)
-            self._reach = base.reach
+            self._base.check(release=False)
+            self._reach = self._base.reach
+
+    def _adapted(self, base: Planar) -> Planar:
+        return base.under_custom_functions(self._code.replaces_trial)
 
     name = property(lambda self: self._base.name)
     particles = property(lambda self: self._base.particles)

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError
+from cdmc.kernel.terms import Terms
 from cdmc.optimize import linear, sampling
 from cdmc.optimize.linear import Moments
 from cdmc.optimize.tuned import Rough, Tuned
@@ -29,6 +30,7 @@ _POLISHING_ITERATIONS = 3
 _USUAL_BATCHES = 5 * _BATCHES + _POLISHING_ITERATIONS * _LAST_BATCHES
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
 _SETTLED = 3.0  # the gain that a last step may foresee, over what noise alone would give
+_TRIAL_ITERATIONS = 4  # for each start, if there are several
 _KEPT = ("progress", "vectors", "history")
 _EXACT = 1e-20  # a variance, in units of Ω²
 
@@ -96,8 +98,9 @@ class Optimization:
     ) -> Arrays:
         state = self._begin() if state is None else {k: v.copy() for k, v in state.items()}
         with _one_blas_thread(), np.errstate(all="ignore"):
+            units = sampling.unit_steps(self.start)
             while not is_finished(state):
-                self._take_batch(state)
+                self._take_batch(state, units)
                 if not keep_going():
                     break
         # The matrices of many determinants are large, and of no further use.
@@ -114,7 +117,7 @@ class Optimization:
             "history": np.full((3, MOST_ITERATIONS), np.nan),
         }
 
-    def _take_batch(self, state: Arrays) -> None:
+    def _take_batch(self, state: Arrays, units: list[list[Terms]]) -> None:
         progress = Progress.first_of(state["progress"])
         system = self.start.moved_to(state["vectors"][progress.iteration])
         words = f"{self.seed} {self.name} {progress.iteration} {progress.batch}"
@@ -123,7 +126,7 @@ class Optimization:
         before = Moments(*(state[name] for name in Moments._fields)) if progress.batch else None
         try:
             packs = sampling.stir(self._run(system), state, steps, key)
-            moments = Moments.of(sampling.sample(system, packs), before)
+            moments = Moments.of(sampling.sample(system, packs, units), before)
         except InputError:  # an argument has left its function's domain
             if progress.iteration == 0:
                 raise
@@ -151,12 +154,12 @@ class Optimization:
         sound = all(np.isfinite(part).all() for part in moments)
         sound = sound and sampling.is_bound(self.start.moved_to(vectors[now]), state)
 
-        if (
-            sound
-            and gain > -4 * noise
-            and (gain > 4 * noise or variance[now] <= 2 * variance[best])
-        ):
-            settled = now > 0 and gain < 3 * noise and variance[now] > 0.5 * variance[best]
+        starts = self.start.start.other_starts
+        trials = _TRIAL_ITERATIONS * (len(starts) + 1) if starts else 0
+        is_new = 0 < now <= trials and now % _TRIAL_ITERATIONS == 0
+        is_better = gain > 4 * noise or (gain > -4 * noise and variance[now] <= 2 * variance[best])
+        if sound and (is_better or is_new):
+            settled = now > trials and gain < 3 * noise and variance[now] > 0.5 * variance[best]
             progress.polished += bool(settled or progress.polished)
             progress.best = now
             progress.caution = max(progress.caution / 3, _CAUTION)
@@ -174,6 +177,9 @@ class Optimization:
         if variance[progress.best] < _EXACT * rate**2 or now + 1 == MOST_ITERATIONS:
             progress.finished = True
             return
+        if now < trials and (now + 1) % _TRIAL_ITERATIONS == 0:
+            vectors[now + 1] = self._next_start(vectors[: now + 1], energy[: now + 1])
+            return
         start = self.start
         vector = vectors[progress.best]
         softest = start.start.tuning_rate
@@ -187,6 +193,15 @@ class Optimization:
         phase = start.facts.phase
         unsettled = phase is not None and phase.needs_tuning and gain > _SETTLED * by_chance
         progress.finished = progress.polished > _POLISHING_ITERATIONS and not unsettled
+
+    def _next_start(self, vectors: Array, energies: Array) -> Array:
+        """Each start has a few iterations. Then the best of them all goes on."""
+        starts = self.start.start.other_starts
+        if (tried := len(vectors) // _TRIAL_ITERATIONS) > len(starts):
+            return vectors[np.nanargmin(energies)]
+        vector = self.start.vector.copy()
+        vector[self.start.own] = starts[tried - 1]
+        return vector
 
 
 def is_finished(state: Arrays) -> bool:

@@ -18,7 +18,7 @@ from cdmc.kernel.layout import (
     Y,
     row_of,
 )
-from cdmc.kernel.terms import Term, evaluate_all, link
+from cdmc.kernel.terms import Term, Terms, evaluate_all, link
 from cdmc.optimize.linear import Sample
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs.plan import Run
@@ -65,11 +65,20 @@ def _linear_slopes(
     return np.array([shares, (energies[:, None] - mean) * shares - 2 * along_jastrow])
 
 
-def sample(system: Tuned, packs: Array) -> Sample:
-    def evaluated(terms: list[Term], start: Array = packs) -> Array:
+def unit_steps(system: Tuned) -> list[list[Terms]]:
+    """For each coefficient of J: its factor with that coefficient at 1 and at −1, and no other."""
+    return [
+        [link([factor.bare_term(sign * unit)]) for sign in (1, -1)]
+        for factor in system.start.factors()
+        for unit in np.eye(len(factor.bounded))
+    ]
+
+
+def sample(system: Tuned, packs: Array, steps: list[list[Terms]] | None = None) -> Sample:
+    def evaluated(terms: list[Term] | Terms, start: Array = packs) -> Array:
         work = start.copy()
         work[:, PHASE] = 0
-        evaluate_all(link(terms), work, system.particles)
+        evaluate_all(terms if isinstance(terms, Terms) else link(terms), work, system.particles)
         return work
 
     def difference(up: Array, down: Array) -> tuple[Array, Array]:
@@ -100,9 +109,8 @@ def sample(system: Tuned, packs: Array) -> Sample:
             slopes.append(np.array([np.expm1(log), np.exp(log) * energy]) / _STEP)
 
     # J is linear and E_L quadratic in a coefficient, so a central difference of any size is exact.
-    for factor in system.start.factors():
-        for unit in np.eye(len(factor.bounded)):
-            up, down = (evaluated([factor.bare_term(sign * unit)], here) for sign in (1, -1))
-            slopes.append(np.array(difference(up, down)) / 2)
+    for both in steps or unit_steps(system):
+        up, down = (evaluated(terms, here) for terms in both)
+        slopes.append(np.array(difference(up, down)) / 2)
     energy = row_of(here, ENERGY) + 1j * row_of(here, ENERGY_IMAG)
     return Sample(energy, *np.swapaxes(slopes, 0, 1))

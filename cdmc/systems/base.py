@@ -161,6 +161,11 @@ class System(ABC):
         return np.zeros(0)
 
     @property
+    def other_starts(self) -> list[Array]:
+        """Values of them that tuning could not reach, since a symmetry lies in the way."""
+        return []
+
+    @property
     def own_steps(self) -> Array:
         """The most by which each may change in one iteration."""
         return np.full(len(self.own_parameters), np.inf)
@@ -238,7 +243,7 @@ class Builtin(Checked, System):
     law: Law | None = None  # a user's own, in the place of 1/r
 
     def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
+        if isinstance(vars(cls).get("name"), str):
             Builtin.by_name[cls.name] = cls
 
     @classmethod

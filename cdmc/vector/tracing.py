@@ -47,6 +47,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
             return NotImplemented
         return _call(_KERNEL[ufunc], *operands)
 
+    def __getitem__(self, index: "Value") -> "Value":
+        return _call(operator.getitem, self, index)
+
 
 @functools.cache
 def _context() -> Any:

@@ -112,15 +112,11 @@ def test_an_addition_energy_carries_the_flags_of_its_neighbours(store):
     assert {x for line in drawn for x in line.get_xdata()} == {2, 3, 4}
 
 
-def ellipse(x, y, omega0):
-    return 3 * omega0**2 * y * y
-
-
 def double_dot(x, y, omega0, d=2.5):
     return omega0**2 * ((x * x - d * d) ** 2 / (4 * d * d) - x * x)
 
 
-@pytest.mark.parametrize("potential", [ellipse, double_dot])
+@pytest.mark.parametrize("potential", [references.ellipse, double_dot])
 def test_a_circles_orbitals_in_another_well_are_flagged(potential, store):
     spec = GAAS | ROUGH | {"particles": 2, "momentum": [0, 1], "spin": [0, 1], "shells": 0}
     ds = workflow.sweep(spec | {"custom": {"potential": potential}}, store)

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib import cm, colormaps, colors
 from matplotlib.figure import Figure
+from scipy import ndimage
 
+from cdmc.facts import Landscape
 from workflow.analysis.accessor import Analysis
 from workflow.analysis.estimates.density import histogram
 from workflow.analysis.inputs.selection import Selection
@@ -80,8 +82,16 @@ def _plane(axes: Any, ds: xr.Dataset, scales: Scales, image: Any, **style: Any) 
     return shown
 
 
+def _contours(axes: Any, landscape: Landscape, length: float) -> None:
+    heights = ndimage.zoom(landscape.grid(), 4)
+    left, right, bottom, top = (length * edge for edge in landscape[:4])
+    x, y = np.linspace((left, bottom), (right, top), len(heights)).T
+    axes.contour(x, y, heights, np.arange(1, 8) / 10, colors="w", linewidths=0.5, alpha=0.7)
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+
+
 def density(ds: xr.Dataset, units: str = "natural") -> Figure:
-    """The histogram in the plane."""
+    """The histogram in the plane, over the contours of a well of the user's own."""
     ds = one_point(ds)
     figure, axes = canvas("Density")
     scales = Scales.of(ds, units)
@@ -94,6 +104,9 @@ def density(ds: xr.Dataset, units: str = "natural") -> Figure:
         vmin=0,
     )
     figure.colorbar(image, label=_density_name(ds))
+    for point in Selection(ds).points:
+        if point and point.facts.landscape:
+            _contours(axes, point.facts.landscape, scales.length)
     return figure
 
 

@@ -56,7 +56,11 @@ def _states(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure], 
     for place in places[:_MOST_PANELS]:
         figures.append(states.ground_state(ds.isel(place), units))
         figures[-1].axes[0].set_title(place_in(ds, place), fontsize=9)
-    return figures, len(places)
+    further = []
+    for draw in (states.exchange, states.addition_spectrum):
+        with suppress(InputError):  # this sweep does not have what it needs
+            further.append(draw(ds, units=units))
+    return further + figures, len(further) + len(places)
 
 
 def _energies(ds: xr.Dataset, dims: list[str], units: str) -> tuple[list[Figure], int]:

@@ -113,7 +113,7 @@ def _detail(ds: xr.Dataset, summary: Summary, index: int, units: str) -> dict[st
         "wave_function": maps.wave_function,
     }
     # In a join, a point may lack what others have.
-    measured = [name for name in optional if name in point and point[name].notnull().any()]
+    measured = [name for name in optional if name in point and (abs(point[name]) > 0).any()]
     draw += [maps.radial_density] * ("density" in measured or "pure_radial_density" not in measured)
     draw += [optional[name] for name in measured]
     return {

@@ -11,8 +11,11 @@ from matplotlib.figure import Figure
 from cdmc.errors import InputError
 from workflow.analysis.answers import ground
 from workflow.analysis.answers.at_zero import analyse
+from workflow.analysis.answers.groups import SIZE
+from workflow.analysis.answers.rivals import State
 from workflow.analysis.answers.units import Units
 from workflow.report.canvas import Scales, canvas, legend, phase_bars, symbol
+from workflow.report.curves import Curves
 
 
 def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
@@ -62,6 +65,49 @@ def ground_state(ds: xr.Dataset, units: str = "natural") -> Figure:
     return figure
 
 
+def exchange(ds: xr.Dataset, x: str | None = None, units: str = "natural") -> Figure:
+    """The exchange energy against the field, or any other swept key."""
+    found = ground.ground_state(analyse(ds), units)
+    if found.exchange.isnull().all():
+        raise InputError("An exchange energy needs the two lowest spins, as with --spin 0,1.")
+    # Which of the two is lower, with the Zeeman term, has no bearing on it.
+    curves = Curves(found.drop_sel(flag="close_call"), x, Scales.of(ds, units).energy_unit)
+    figure = curves.draw({"exchange": "o-"}, "Exchange energy", "$J$")
+    figure.axes[0].axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    return figure
+
+
+def addition_spectrum(ds: xr.Dataset, x: str | None = None, units: str = "natural") -> Figure:
+    """μ(N) = E(N) − E(N − 1) for each N, with a mark wherever either ground state changes."""
+    found = ground.ground_state(analyse(ds), units)
+    dims = [str(dim) for dim, size in found.energy.sizes.items() if size > 1 and dim != SIZE]
+    if "chemical_potential" not in found or dims != [x or next(iter(dims), "")]:
+        raise InputError(
+            f"This figure needs neighbouring values of {SIZE}, and one other swept key, such as "
+            f"--{SIZE} 1:6:6 --tesla 0:8:9. Fix any further keys with ds.sel(...)."
+        )
+    found = found.squeeze().transpose(SIZE, dims[0], ...)
+    across = found[dims[0]].values
+    keys = next(point.facts.states for point in analyse(ds).selection.points if point)
+    changes = found[keys].to_dataarray().fillna(0).diff(dims[0]).any("variable")
+    figure, axes = canvas("Addition spectrum" + " (× flagged)" * bool(found["flags"].any()))
+    for size in found[SIZE].values[found.chemical_potential.notnull().any(dims[0])]:
+        own = found.sel({SIZE: size})
+        mu = own.chemical_potential.values
+        axes.errorbar(across, mu, own.chemical_potential_error, fmt=".-", color="0.15", linewidth=1)
+        phase_bars(axes, across, mu, own.chemical_potential_phase_error, "0.15", one_sided=False)
+        axes.plot(across, np.where(own["flags"].any("flag"), mu, np.nan), "rx", markersize=5)
+        axes.annotate(f"{size}", (across[-1], mu[-1]), (4, -3), textcoords="offset points")
+        kinks = changes.sel({SIZE: changes[SIZE].isin([size - 1, size])}).any(SIZE).values
+        middles = ((values[1:] + values[:-1])[kinks] / 2 for values in (across, mu))
+        axes.plot(*middles, "^", color="C0", markersize=5)
+    axes.plot([], "^", color="C0", markersize=5, label="a ground state changes")
+    axes.margins(x=0.08)
+    axes.set(xlabel=symbol(dims[0]), ylabel=f"$\\mu(N)$ {Scales.of(ds, units).energy_unit}")
+    legend(axes)
+    return figure
+
+
 def _draw_rivals(axes: Any, curves: Mapping[Any, list[Any]]) -> None:
     """Each spin has a colour. The numbers are L."""
     spins = sorted({spin for _, spin in curves})
@@ -76,7 +122,9 @@ def _draw_rivals(axes: Any, curves: Mapping[Any, list[Any]]) -> None:
         k = spins.index(spin)
         axes.errorbar(x, above, error, fmt="o", color=f"C{k}", markersize=3)
         for place, height in zip(x, above, strict=True):
-            if all(abs(height - other) > least_gap for other in labelled[place]):
+            if momentum is not None and all(
+                abs(height - other) > least_gap for other in labelled[place]
+            ):
                 labelled[place].append(height)
                 style = {"color": f"C{k}", "fontsize": 7, "ha": "center"}
                 axes.annotate(
@@ -90,5 +138,5 @@ def _half(spin: float) -> str:
     return f"{round(2 * spin)}/2" if spin % 1 else f"{spin:g}"
 
 
-def _label(state: tuple[float, ...]) -> str:
-    return f"({state[0]:g}, {_half(state[1])})"
+def _label(state: State) -> str:
+    return _half(state[1]) if state[0] is None else f"({state[0]:g}, {_half(state[1])})"

@@ -72,7 +72,8 @@ def _combined_cell(record: Row, name: str, errors: list[str]) -> str:
     if value is None or not errors:
         return _number(value, 4)
     bias = record[errors[1]]
-    return _measured(record, name, errors[0]) + f" [{_phase_error(bias)}]" * (bias != 0)
+    text = _measured(record, name, errors[0]) + f" [{_phase_error(bias)}]" * (bias != 0)
+    return text + " unresolved" * (f"unresolved_{name}" in record["flags"])
 
 
 def _energy_row(record: Row, summary: Summary) -> dict[str, str]:

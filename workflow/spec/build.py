@@ -50,6 +50,8 @@ def load_spec(
     custom = (given | typed).get("custom")
     folder = Path() if "custom" in typed else folder
     functions = _functions(custom, folder, observing=_asks_for_pure_estimates(given | typed))
+    if functions and "potential_mev" in functions.functions and (given | typed).get("material"):
+        functions = functions.in_material(Material.of((given | typed)["material"]))
     rules = _with_arguments(system, functions)
     material, rules = _with_material(system, rules, given | typed)
     known = ["system", "custom", *["material"] * bool(material), *keys.SHARED, *keys.EFFORT, *rules]
@@ -66,6 +68,11 @@ def load_spec(
     searched = tuple(
         key for key in builtin_systems()[system].searched_keys if values.get(key) is None
     )
+    if functions and {*functions.traced} - {"observable"}:
+        # Under a user's potential the orbitals come from that, and the first key has no meaning.
+        for key in {*searched} & {*builtin_systems()[system].searched_keys[:1]}:
+            del rules[key]
+            searched = searched[1:]
     values |= dict.fromkeys(searched, 0)  # until the search has been made
     for name, rule in rules.items():
         if values.setdefault(name, rule.default) is None:

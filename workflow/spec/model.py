@@ -44,7 +44,7 @@ class Spec:
     given: frozenset[str] = frozenset()  # the keys that do not stand at their default
     material: Material | None = None
     searched: tuple[str, ...] = ()  # the keys that were left for the system to find
-    picks: dict[tuple[float, ...], Search] = field(default_factory=dict)  # what it found
+    picks: Mapping[tuple[float, ...], Search | None] = field(default_factory=dict)  # what it found
     _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
 
     @property
@@ -77,7 +77,7 @@ class Spec:
         point = tuple(values[key] for key in self.system_keys)
         if point not in self._systems:
             own = self.natural(dict(zip(self.system_keys, point, strict=True)))
-            keys = [key for key in self.kind.parameters() if key not in self.arguments]
+            keys = [key for key in self.kind.parameters() if key in own.keys() - self.arguments]
             taken: dict[str, Any] = {key: own.pop(key) for key in keys}
             base = self.kind(**taken)
             self._systems[point] = on_top(base, self.functions, own) if self.functions else base
@@ -150,7 +150,7 @@ class Spec:
     @property
     def note(self) -> str:
         notes = []
-        searches = self.picks.values()
+        searches = [search for search in self.picks.values() if search]
         if searches:
             notes.append(
                 f"The search compared up to {max(s.states for s in searches)} states a point, to "

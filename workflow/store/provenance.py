@@ -81,11 +81,17 @@ def check_compatible(store: Path, stored: Mapping[str, Any], spec: Spec) -> None
         raise InputError(
             f"Of {store} and this spec, one has {key} and one {stands_for[key]}. Use the store's."
         )
+    for key in spec.kind.searched_keys:
+        if (key in json.loads(stored["axes"])) != (key in spec.grid):
+            raise InputError(
+                f"Of {store} and this spec, one has values of {key}, and the other takes its "
+                "orbitals from a custom potential. Use another store."
+            )
     prints = json.loads(stored.get("custom_fingerprints", "{}"))
     if spec.functions is None:
         same = not prints
     else:
-        later = LATER_KEYS.get(spec.system, {})
+        later = {*LATER_KEYS.get(spec.system, {}), *spec.kind.searched_keys}
         there, here = ([k for k in d["grid"] if k not in later] for d in (old, spec.as_dict()))
         same = bool(prints) and there == here
         same = same and all(spec.functions.fingerprint(int(n)) == p for n, p in prints.items())

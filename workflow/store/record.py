@@ -13,6 +13,7 @@ from cdmc.facts import (
     LATER_FACTS,
     LATER_KEYS,
     Facts,
+    Landscape,
     PerParticle,
     Phase,
     Ring,
@@ -31,6 +32,7 @@ _TUPLES: dict[str, Any] = {
     "per_particle": PerParticle,
     "search": Search,
     "phase": Phase,
+    "landscape": Landscape,
 }
 _TAU = b',"tau":'
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.kernel.layout import PHASE, place_of, rows_of
-from cdmc.kernel.terms import Parameters, Term
+from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE, PHASE, place_of, rows_of
+from cdmc.kernel.terms import Parameters, Term, evaluate_all, link
 from cdmc.systems.parts.program import Columns, Program
 from cdmc.vector.algebra import Complex, Number, as_complex, constant, multiply_add, reciprocal
 from cdmc.vector.jit import compile_methods, inlined, internal, substituted
@@ -45,12 +45,26 @@ class _Sum(NamedTuple):
     orbitals: Any
     program: Program
     weights: Array  # of the program's terms
+    imaginary: Any  # their imaginary parts, or () if there are none
 
 
 def term(mode: int, orbitals: Orbitals, program: Program, coefficients: Array) -> Term:
-    return _sum_of_determinants, _Sum(
-        mode, orbitals, program, program.sign * coefficients[program.owner]
+    weights = program.sign * coefficients[program.owner]
+    imaginary = (weights.imag,) if np.iscomplexobj(weights) else ()
+    return _sum_of_determinants, _Sum(mode, orbitals, program, weights.real, imaginary)
+
+
+def shares(with_shares: Term, packs: Array, basis: Array) -> Array:
+    """Each column of the basis over Φ, at each walker."""
+    rows = packs.shape[1]
+    wide = np.zeros((len(packs), rows + 2 * len(basis), packs.shape[2]))
+    wide[:, :rows] = packs
+    evaluate_all(link([with_shares]), wide, (rows - FIRST_PARTICLE) // PER_PARTICLE)
+    real, imag = (
+        np.tensordot(basis, wide[:, rows + k :: 2], (0, 1)).reshape(basis.shape[1], -1)
+        for k in (0, 1)
     )
+    return real + 1j * imag
 
 
 def combined(basis: Array, amplitudes: Array) -> Array:
@@ -131,6 +145,11 @@ def _expand_back(matrix: Table, group: Any, minors: Table, pulls: Table, slopes:
             pull = -pull
 
 
+@formula
+def _weight(imaginary: Any, real: Any, k: Any, model: Number) -> Any:
+    return Complex(real, imaginary[0][k]) if imaginary else real
+
+
 @internal
 def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
     """The sum over the terms. `pulls` gets the slopes of its logarithm by each minor."""
@@ -142,8 +161,9 @@ def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
     for k in range(program.terms):
         first = program.first[k]
         second = split + program.second[k]
-        pulls[first] = multiply_add(p.weights[k], minors[second], pulls[first])
-        pulls[second] = multiply_add(p.weights[k], minors[first], pulls[second])
+        weight = _weight(p.imaginary, p.weights[k], k, total)
+        pulls[first] = multiply_add(weight, minors[second], pulls[first])
+        pulls[second] = multiply_add(weight, minors[first], pulls[second])
     for k in range(program.groups[0].first_used, split):
         total = multiply_add(minors[k], pulls[k], total)
     over = reciprocal(total)

@@ -59,6 +59,8 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
     """The quanta, and the pairs in each relative state. Those hardly depend on the repulsion."""
     if (space := space_of(state, 0)) is None:
         return None
+    if state.ups + state.downs == 1:
+        return space.fewest, np.zeros((0, 2), int), np.zeros(0)
     pairs = Pairs.of(space.determinants)
     basis = spin_states(space.determinants)
     coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL)[1]

@@ -10,88 +10,56 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.errors import Impossible, InputError
-from cdmc.facts import Facts, Phase, Search
-from cdmc.kernel.layout import FIRST_PARTICLE, PER_PARTICLE
-from cdmc.kernel.terms import Term, evaluate_all, link
-from cdmc.materials import STANDS_FOR
-from cdmc.parameters import parameter
+from cdmc.facts import Facts, Search
+from cdmc.kernel.terms import Term
 from cdmc.systems import plane
-from cdmc.systems.base import Fermions, well_width
 from cdmc.systems.parts import determinants
 from cdmc.systems.parts.factor import Factor
 from cdmc.systems.parts.harmonics import Harmonics
 from cdmc.systems.parts.program import Program, compile_sum
-from cdmc.systems.parts.radial import NO_SERIES, TUNED_SERIES, Correlation, correlation
+from cdmc.systems.parts.radial import NO_SERIES, Correlation
 from cdmc.systems.parts.repulsion import Repulsion
-from cdmc.systems.parts.sums import over_pairs, over_particles
+from cdmc.systems.parts.sums import over_particles
 from cdmc.systems.parts.triples import three_body
-from cdmc.systems.plane import Planar, Plane
+from cdmc.systems.plane import Plane
 from cdmc.systems.slater import orbitals, screening
+from cdmc.systems.slater.electrons import AFFORDABLE, Electrons
 from cdmc.systems.slater.expansion import Expansion, affordable_shells, expansion_of
 from cdmc.systems.slater.space import MOST_DETERMINANTS, State
 
-AFFORDABLE = -1
-
 
 @dataclass(frozen=True, kw_only=True)
-class Slater(Planar, Fermions):
-    """Ψ_T* = Σ_k c_k·D↑_k·D↓_k·exp(J), with S_z = S. A sweep can search for L and S."""
+class Slater(Electrons):
+    """Electrons with spin in a dot: Ψ_T* = Σ_k c_k·D↑_k·D↓_k·exp(J), with S_z = S.
+
+    Args:
+        particles: The number N of electrons.
+        momentum: The angular momentum L. Leave it out under a `Custom` potential of any shape.
+        spin: The total spin S.
+        shells: The quanta above the fewest that a determinant may have; −1 for the affordable.
+        field: The magnetic field.
+        omega0: The frequency of the parabolic well.
+        coulomb: The strength of the repulsion 2·coulomb/r.
+        well_width: The width of a square quantum well.
+
+    Example:
+        >>> import cdmc
+        >>> cdmc.Slater(particles=6, momentum=0, spin=0, coulomb=0).exact_energy
+        20.0
+    """
 
     name: ClassVar[str] = "slater"
     core_name: ClassVar[str] = "the determinants"
     title: ClassVar[str] = "Electrons with spin in a quantum dot"
     always_dimensions: ClassVar[tuple[str, ...]] = ("particles", "momentum", "spin")
     example: ClassVar[Mapping[str, Any]] = {"particles": 3, "omega0": 0.25, "field": [0.0, 0.5]}
-    searched_keys: ClassVar[tuple[str, ...]] = ("momentum", "spin")
-    hamiltonian_keys: ClassVar[tuple[str, ...]] = ("field", "omega0", "coulomb", "particles")
-    material_keys: ClassVar[Mapping[str, str]] = STANDS_FOR
-    default_settings: ClassVar[Mapping[str, Any]] = {
-        "optimize": True, "pure_time": 3.0, "time_unit": "omega", "walkers": 256,
-    }  # fmt: skip
-    only_settings: ClassVar[Mapping[str, tuple[Any, ...]]] = {
-        "method": ("cdmc", "vmc"),
-        "boundary": ("free",),
-    }
 
-    particles: int = parameter(6, "number of electrons", whole=True, least=2, most=56)
-    momentum: int = parameter(
-        None,
-        "angular momentum L (default: search)",
-        whole=True,
-        least=-2000,
-        most=2000,
-        optional=True,
-    )
-    spin: float = parameter(None, "total spin S (default: search)", least=0, most=28, optional=True)
-    shells: int = parameter(
-        AFFORDABLE, "quanta above the fewest: 0, 2, 4, ...; -1 for as many as are affordable",
-        whole=True, least=AFFORDABLE, most=40,
-    )  # fmt: skip
-    field: float = parameter(0.0, "magnetic field", units="H")
-    omega0: float = parameter(1.0, "frequency of the parabolic well", units="omega_H", least=0)
-    coulomb: float = parameter(1.0, "strength of the repulsion 2·coulomb/r", least=0)
-    well_width: float = well_width()
-
-    coefficients: tuple[float, ...] = ()  # in the place of the diagonalisation's
     # At a fixed L the field adds only a constant, so the walk does without it, unless L is broken.
     feels_field: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.momentum is None or self.spin is None:
-            raise InputError("One run needs a momentum and a spin. A sweep can search for them.")
-        spins = screening.spins_of(self.particles)
-        if self.spin not in spins:
-            nearest = sorted(sorted(spins, key=lambda spin: abs(spin - self.spin))[:2])
-            raise Impossible(
-                f"{self.particles} electrons cannot have spin = {self.spin:g}. "
-                f"The nearest that they can are {nearest[0]:g} and {nearest[1]:g}."
-            )
-        if self.shells % 2 and self.shells != AFFORDABLE:
-            raise InputError(
-                f"shells = {self.shells} must be even: at a fixed L, quanta come in twos."
-            )
-        if expansion_of(self._state, self._shells) is None:
+        if self.momentum is not None and expansion_of(self._state, self._shells) is None:
             fits = [k for k in range(0, self._shells, 2) if expansion_of(self._state, k)]
             raise Impossible(
                 f"N = {self.particles}, L = {self.momentum}, S = {self.spin:g} with "
@@ -125,10 +93,6 @@ class Slater(Planar, Fermions):
         return screening.candidates(screening.Dot.of(values, zeeman), spin=spins, fewest=1)
 
     @property
-    def ups(self) -> int:
-        return round(self.particles / 2 + self.spin)
-
-    @property
     def reach(self) -> float:
         highest = max(
             p + q for up, down in self._expansion.space.determinants for p, q in up + down
@@ -143,23 +107,11 @@ class Slater(Planar, Fermions):
 
     @property
     def facts(self) -> Facts:
-        return Facts(
-            particles=self.particles,
-            rate=self.rate,
-            exact_phase=self.coulomb == 0
-            or (self.particles == 2 and self._is_relative_ground_state),
-            exact_energy=None if self.coulomb else self._free_energy,
-            ups=self.ups,
-            states=list(self.searched_keys),
-            spin_times_field=self.spin * abs(self.field),
-            phase=Phase(self._prior, len(self.own_parameters), "shells", self._shells),
-            sense=int(np.sign(self.field)),
-            unit_at=self.unit_at,
-            details={
-                "shells": self._shells,
-                "determinants": len(self._expansion.space.determinants),
-                **self.subband,
-            },
+        free = self.coulomb == 0 or self.particles == 1
+        return replace(
+            self._shared_facts(len(self._expansion.space.determinants)),
+            exact_phase=free or (self.particles == 2 and self._is_relative_ground_state),
+            exact_energy=self._free_energy if free else None,
         )
 
     def geometry(self, period: float) -> Plane:
@@ -181,9 +133,6 @@ class Slater(Planar, Fermions):
         squares = np.sum(abs(z) ** 2, axis=-1)
         return self.potential(z) + self._left_out_field * (self.field / 4 * squares - self.momentum)
 
-    def has_own_cusp(self, power: float, like: bool) -> bool:
-        return power < like + 0.5
-
     def core_terms(self) -> list[Term]:
         return [self._determinants(determinants.TRIAL)]
 
@@ -203,50 +152,31 @@ class Slater(Planar, Fermions):
         return [self.pair_factor(guide), own, *[triples] * droplet]
 
     def pair_factor(self, guide: bool) -> Factor:
-        length = (2 + math.sqrt(self._strength)) / math.sqrt(self.rate)
-        functions: list[Any] = [
-            correlation(self.repulsion, length, power, TUNED_SERIES if pairs else NO_SERIES)
-            for power, pairs in zip((1, 0), self._pair_counts, strict=True)
-        ]
-        if guide:  # it has as many quanta as the state, and they keep like spins apart first
-            quanta = self._expansion.space.fewest
-            like, unlike = self._pair_counts
-            spare = max(quanta - like, 0) / (like + unlike)
-            powers = min(quanta / max(like, 1), 1) + spare, spare
-            functions = [u.for_a_guide(powers[k], 1 / self.rate) for k, u in enumerate(functions)]
         surface = Plane(self._gauge * (not guide))
-        return over_pairs(surface, *functions, ups=self.ups, repulsion=self.repulsion)
+        return self._pairs(surface, self._expansion.space.fewest if guide else None)
 
     @property
     def own_parameters(self) -> Array:
         start = np.array(self.coefficients or self._start[1])
         return start if len(start) > 1 else np.zeros(0)
 
-    def with_own_parameters(self, vector: Array) -> "Slater":
-        return replace(self, coefficients=tuple(vector.tolist()))
-
     def own_shares(self, packs: Array) -> tuple[Array, Array]:
         excess = self._expansion.space.excess
         basis = self._expansion.bases[self._start[0]]
-        rows = FIRST_PARTICLE + PER_PARTICLE * self.particles
-        wide = np.zeros((len(packs), rows + 2 * len(excess), packs.shape[2]))
-        wide[:, :rows] = packs
-        evaluate_all(link([self._determinants(determinants.SHARES)]), wide, self.particles)
-        real, imag = (
-            np.tensordot(basis, wide[:, rows + k :: 2], (0, 1)).reshape(basis.shape[1], -1)
-            for k in (0, 1)
-        )
-        return real + 1j * imag, self.rate * (excess @ basis**2).round()
+        shares = determinants.shares(self._determinants(determinants.SHARES), packs, basis)
+        return shares, self.rate * (excess @ basis**2).round()
 
     @property
     def _state(self) -> State:
+        if self.momentum is None:
+            raise InputError("One run needs a momentum, or a custom potential. A sweep can search.")
         return State(self.ups, self.particles - self.ups, abs(self.momentum))
 
     @cached_property
     def _shells(self) -> int:
-        if self.shells != AFFORDABLE:
+        if self.shells != AFFORDABLE and self.particles > 1:
             return self.shells
-        return affordable_shells(self._state) if self.coulomb else 0
+        return affordable_shells(self._state) if self.coulomb and self.particles > 1 else 0
 
     @property
     def _expansion(self) -> Expansion:
@@ -265,11 +195,6 @@ class Slater(Planar, Fermions):
         first, *others = self._expansion.space.determinants
         found = [shells for filling in first if (shells := orbitals.shells_in(filling)) is not None]
         return found if len(found) == 2 and not others else []
-
-    @property
-    def _strength(self) -> float:
-        """λ."""
-        return self.coulomb / math.sqrt(self.rate / 2)
 
     @property
     def _in_oscillator_units(self) -> Repulsion:
@@ -298,23 +223,8 @@ class Slater(Planar, Fermions):
         )
 
     @property
-    def _pair_counts(self) -> tuple[int, int]:
-        """Of like and of unlike spins."""
-        unlike = self.ups * (self.particles - self.ups)
-        return math.comb(self.particles, 2) - unlike, unlike
-
-    @property
     def _is_relative_ground_state(self) -> bool:
         return self._shells == 0 and self.momentum % 2 == self.spin
-
-    @property
-    def _prior(self) -> float:
-        """Of the fixed phase: fitted to the exact energies of 3 to 6 electrons."""
-        like, unlike = self._pair_counts
-        share = self._strength**2 / (2 + self._strength**2 / 2) * 0.28 ** (self._shells / 2)
-        return (
-            self.rate * share * (0.0006 * like + 0.006 * unlike) * min(1, 6 / self.particles) ** 1.5
-        )
 
     @cached_property
     def _weights(self) -> Array:

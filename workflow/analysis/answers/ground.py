@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from cdmc.errors import InputError
@@ -15,7 +16,7 @@ from workflow.analysis.answers.groups import (
     difference,
     flags_of_each,
 )
-from workflow.analysis.answers.rivals import State, missing_states, spelt
+from workflow.analysis.answers.rivals import State, folded, missing_states, spelt
 from workflow.analysis.answers.units import Units
 from workflow.analysis.estimates.points import Points
 from workflow.store.record import Record
@@ -27,6 +28,8 @@ REMEDIES = {
     "Raise shells, or use release_time on both.",
     "search_edge": "States that could be lower were not compared. `states to add` lists their "
     "(L, S): sweep those values of momentum and spin into the same store.",
+    "unresolved_exchange": "The exchange energy is smaller than twice its error plus its phase "
+    "error, so even its sign is unresolved. Raise blocks or shells.",
 }
 _DIFFERENCES = {"chemical_potential": {0: 1, -1: -1}, "addition_energy": {1: 1, 0: -2, -1: 1}}
 
@@ -45,8 +48,9 @@ class Entry(NamedTuple):
 
     @property
     def state(self) -> State:
-        momentum, spin = (self.record.values[key] for key in self.record.facts.states)
-        return momentum, spin
+        """L is None in a well of any shape."""
+        momentum, spin = self.record.facts.states
+        return self.record.values.get(momentum), self.record.values[spin]
 
 
 class Contest:
@@ -71,8 +75,7 @@ class Contest:
         """Each state once, from the lowest up. With no field, L and −L are one state."""
         best: dict[State, Entry] = {}
         for entry in sorted((e for e in self.all[dot] if e.bare.is_known), key=_refinement):
-            momentum, spin = entry.state
-            state = momentum if entry.record.facts.sense else abs(momentum), spin
+            state = folded(entry.state, entry.record.facts.sense)
             if state not in best or not _clearly_below(best[state].bare, entry.bare):
                 best[state] = entry
         return sorted(best.values(), key=lambda entry: entry.energy.value)
@@ -130,7 +133,10 @@ def _row(contest: Contest, dot: int, ranking: list[Entry]) -> dict[str, Any]:
     for place, prefix in enumerate(("", "next_")):
         entry = ranking[place] if place < len(ranking) else None
         state = entry.state if entry else (math.nan, math.nan)
-        row |= {prefix + key: float(value) for key, value in zip(contest.keys, state, strict=True)}
+        row |= {
+            prefix + key: value
+            for key, value in zip(contest.keys, np.array(state, float), strict=True)
+        }
         row |= (entry.energy if entry else Quoted()).columns(f"{prefix}energy")
     # A state with no energy might have won.
     absent = [entry for entry in contest.all[dot] if not entry.bare.is_known]
@@ -146,6 +152,12 @@ def _row(contest: Contest, dot: int, ranking: list[Entry]) -> dict[str, Any]:
             missing += missing_states([(e.state, e.record) for e in entries], spin)
         if all(pair):
             exchange = difference([(1, pair[0][0].bare), (-1, pair[1][0].bare)], 2)
+        # Elsewhere it is a by-product, and close_call says what matters.
+        is_quoted = winner.record.facts.particles == 2 or winner.state[0] is None
+        if is_quoted and abs(exchange.value) < 2 * exchange.error + np.nan_to_num(
+            exchange.phase_error
+        ):
+            flags.add("unresolved_exchange")
         flags |= {"search_edge"} if missing else set()
         flags |= {"close_call"} if any(_may_win(e, winner) for e in ranking[1:]) else set()
     return row | exchange.columns("exchange") | {"states_to_add": spelt(missing), "flags": flags}
@@ -170,6 +182,7 @@ def _add_differences(rows: list[dict[str, Any]], rankings: list[list[Entry]]) ->
         for row, ranking in zip(rows, rankings, strict=True)
         if ranking
     }
+    lowest |= {(others, 0): Quoted(0.0, 0.0, 0.0) for others, _ in lowest}  # the empty dot
     for row, ranking in zip(rows, rankings, strict=True):
         for name, counts in _DIFFERENCES.items():
             found = Quoted()

@@ -1,11 +1,17 @@
 """Which states (L, S) would still have to run, before one may be called the lowest."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from workflow.store import recall
 from workflow.store.record import Record
 
-State = tuple[float, float]
+State = tuple[Any, float]  # L is None in a well of any shape
+
+
+def folded(state: State, sense: int) -> State:
+    """With no field, L and −L are one state."""
+    return state if sense or state[0] is None else (abs(state[0]), state[1])
 
 
 def missing_states(ranking: Sequence[tuple[State, Record]], spin: float | None) -> list[State]:
@@ -14,13 +20,13 @@ def missing_states(ranking: Sequence[tuple[State, Record]], spin: float | None) 
     facts = record.facts
     sense = facts.sense or 1
 
-    def folded(state: State) -> State:
-        return (state[0] if facts.sense else abs(state[0])), state[1]
-
-    present = {folded(state) for state, _ in ranking}
-    momentum, own_spin = folded(winner)
+    present = {folded(state, facts.sense) for state, _ in ranking}
+    momentum, own_spin = winner = folded(winner, facts.sense)
     spins = [facts.particles / 2 - k for k in range(facts.particles // 2 + 1)]
     spins = spins if spin is None else [spin]
+
+    if momentum is None:
+        return [(None, own) for own in spins if (None, own) not in present]
 
     def within(reach: int, spins: Sequence[float]) -> set[State]:
         """A state that turns against the field is never below its mirror image."""
@@ -30,17 +36,20 @@ def missing_states(ranking: Sequence[tuple[State, Record]], spin: float | None) 
 
     picked = [r.facts.search for _, r in ranking if r.facts.search and r.facts.search.is_free]
     if facts.search in picked and (spin is not None or len(picked) >= picked[0].kept):
-        contenders = {folded(winner): facts.search}
+        contenders = {winner: facts.search}
     else:
         contenders = recall.contenders(record, spin)
     if not contenders:  # the favoured values of L lie at most N apart
         return sorted(within(facts.particles, spins) - present)
     wanted = set(contenders)
-    search = contenders.get(folded(winner))
+    search = contenders.get(winner)
     if wanted <= present and (search is None or (search.at_edge and spin is None)):
         wanted = within(1, [own_spin]) | within(0, [s for s in spins if abs(s - own_spin) == 1])
     return sorted(wanted - present)
 
 
 def spelt(states: Sequence[State]) -> str:
-    return " ".join(f"({momentum:g},{spin:g})" for momentum, spin in sorted({*states}))
+    words = (
+        f"S={s:g}" if turn is None else f"({turn:g},{s:g})" for turn, s in sorted(states, key=str)
+    )
+    return " ".join(dict.fromkeys(words))

@@ -120,6 +120,7 @@ def summarise(ds: xr.Dataset, units: str = "natural", **options: Any) -> Summary
                 for name, values in columns.items()
             }
         )
+        record |= {key: None for key in point.facts.states if key not in record}
         record["flags"] = names[raised[k]].tolist()
         record |= _target(ds, point.labels, record["error"], scale.factor[k])
         inexact = method == "vmc" or not point.facts.exact_phase

@@ -210,9 +210,18 @@ def flux_tube(e: Evidence) -> Array:
 
 @flag(
     "The potential is not circular, but the orbitals are those of one L in a circular dot, so the "
-    "energy may be far too high. Use release_time."
+    "energy may be far too high. Leave out momentum, in a new store."
 )
 def wrong_orbitals(e: Evidence) -> Array:
+    """the system says so"""
+    return np.zeros(len(e.varies), bool)
+
+
+@flag(
+    "The basis of the orbitals cannot hold this potential: it has a sharp feature, or wells that "
+    "lie far apart. Smooth it, or treat each well alone."
+)
+def basis_too_small(e: Evidence) -> Array:
     """the system says so"""
     return np.zeros(len(e.varies), bool)
 
