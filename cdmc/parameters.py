@@ -100,8 +100,16 @@ def refuse_separators(name: str, text: Any) -> None:
         )
 
 
+def _unwrapped(value: Any) -> Any:
+    """NumPy's and xarray's arrays with no dimension stand for their one value."""
+    if getattr(value, "shape", None) != ():
+        return value
+    return value.__array__()[()]
+
+
 def to_number(name: str, value: Any) -> float:
     """A finite number, from a number or from its text."""
+    value = _unwrapped(value)
     if isinstance(value, str):
         text = value.strip().replace("−", "-")
         refuse_separators(name, text)
@@ -124,6 +132,7 @@ def to_number(name: str, value: Any) -> float:
 
 
 def to_switch(name: str, value: Any) -> bool | list[str]:
+    value = bool(value) if getattr(value, "dtype", None) == "bool" else value
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if isinstance(value, str):
         value = words.get(value.strip().lower(), re.findall(r"[^\s,\[\]'\"]+", value))

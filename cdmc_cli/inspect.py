@@ -13,6 +13,7 @@ from cdmc.parameters import Parameter
 from workflow.analysis.inputs.selection import Selection
 from workflow.analysis.tables.combined import VIEWS
 from workflow.analysis.tables.per_point import Listing, summarise
+from workflow.files import write_output
 from workflow.report import export, terminal
 from workflow.report import status as run_status
 from workflow.store import paths, reader
@@ -95,7 +96,6 @@ def report(arguments: Namespace) -> bool:
         arguments.store,
         lambda ds: (render(ds, title, points, arguments.units), run_status.counts(ds)),
     )
-    output.parent.mkdir(parents=True, exist_ok=True)
-    output.write_text(page, encoding="utf-8", errors="replace")
+    write_output(output, page.encode(errors="replace"))
     print(output)
     return count["failed"] > 0

@@ -1,10 +1,12 @@
 """`cdmc init` and `cdmc paper`."""
 
+import io
 from argparse import Namespace
 from pathlib import Path
 
 from cdmc.errors import InputError
 from cdmc.parameters import choose
+from workflow.files import write_output
 from workflow.progress import announcing_compilation
 from workflow.spec import keys
 from workflow.spec.template import template
@@ -26,8 +28,7 @@ def init(arguments: Namespace) -> bool:
         return False
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name with -o, or remove it.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    write_output(path, text.encode())
     print(path)
     return False
 
@@ -41,8 +42,8 @@ def paper(arguments: Namespace) -> bool:
         raise InputError(f"{folder} is not a folder. Choose another path.")
     with announcing_compilation():
         drawn = figures(seed)
-    folder.mkdir(parents=True, exist_ok=True)
     for number, figure in enumerate(drawn, 1):
-        figure.savefig(folder / f"figure{number}.png", dpi=150)
+        figure.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        write_output(folder / f"figure{number}.png", picture.getvalue())
         print(folder / f"figure{number}.png")
     return False

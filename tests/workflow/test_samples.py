@@ -28,7 +28,7 @@ def test_with_no_mixing_a_state_is_just_above_its_exact_energy(state, store):
     table = workflow.sweep(
         FREE | spec | {"well_width": references.WIDTHS[: len(exact)]}, store
     ).cdmc.table()
-    excess, error = table.energy_per_particle - exact, table.energy_per_particle_error
+    excess, error = table.energy_per_particle - list(exact), table.energy_per_particle_error
     allowed = 5e-3 if state == ("2/3", 4, 0) else 1e-3
     assert ((-3 * error < excess) & (excess < allowed + 3 * error) & (error < 4e-4)).all()
     assert (table.phase_error == 0).all()  # the total energy is N

@@ -5,7 +5,7 @@ import re
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from cdmc.errors import InputError
 from workflow.clusters.batch import Batch
@@ -24,6 +24,20 @@ class Cluster(Protocol):
         """What a dry run shows."""
 
 
+def _borrowed(given: Any) -> Borrowed:
+    if not hasattr(given, "get_client") and not hasattr(given, "submit"):
+        raise InputError(
+            f"cluster takes a name, a file, an address or a Dask cluster, and client a Dask "
+            f"Client. This is {given!r}."
+        )
+    if getattr(given, "asynchronous", False):
+        raise InputError(
+            "A sweep waits for its runs, so it cannot use an asynchronous Client or cluster. "
+            "Make one without asynchronous=True."
+        )
+    return Borrowed(given)
+
+
 def choose_cluster(
     client: "Client | None" = None,
     cluster: str | os.PathLike[str] | None = None,
@@ -35,9 +49,14 @@ def choose_cluster(
     if client is not None:
         if cluster is not None or count:
             raise InputError("A client brings its own workers. Leave out cluster and workers.")
-        return Borrowed(client)
+        return _borrowed(client)
     if cluster is None:
         return Local(count, processes=False, dashboard=dashboard)
+
+    if not isinstance(cluster, str | os.PathLike):
+        if count:
+            raise InputError("A Dask cluster brings its own workers. Leave out workers.")
+        return _borrowed(cluster)
 
     name = os.fspath(cluster)
     if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", name) or Path(name).suffix.lower() == ".json":

@@ -9,10 +9,10 @@ from typing import Any
 
 from workflow.clusters.dialects import DIALECTS
 from workflow.clusters.queue import Queue
+from workflow.files import replace_file
 from workflow.progress import say
 from workflow.store.paths import beside
 from workflow.store.schema import CHECKPOINTS
-from workflow.store.syncing import replace_file
 from workflow.text import how_many
 
 KEYS_PREFIX = ".tls-"

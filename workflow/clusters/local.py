@@ -69,14 +69,18 @@ class Local:
 
 @dataclass
 class Borrowed:
-    client: Client
+    client: Any  # or a cluster
 
     def describe(self) -> str:
         return "the caller's client"
 
     @contextmanager
     def start(self, store: Path) -> Iterator[Pool]:
-        yield Pool(self.client)
+        if hasattr(self.client, "submit"):
+            yield Pool(self.client)
+        else:
+            with Client(self.client, set_as_default=False) as client:
+                yield Pool(client)
 
 
 class Attached:

@@ -42,7 +42,8 @@ def load_spec(
         source = read_toml(Path(source))
     if not isinstance(source, Mapping | None):
         raise InputError(f"A spec is a dict or a TOML file's path, not {type(source).__name__}.")
-    given = _flatten(base or {}) | _flatten(source or {})
+    own = _flatten(source or {})
+    given = _flatten(base or {}) | own
     typed = _flatten(flags or {})
 
     rule = keys.system_rule()
@@ -59,6 +60,8 @@ def load_spec(
     names |= {plain_key(name): name for name in known}
     for key in (given | typed).keys() - names:
         raise InputError(_unknown(key, system, names))
+    respelt = {names[key] for key in own}  # these override the store's, however they are spelt
+    given = {key: value for key, value in given.items() if key in own or names[key] not in respelt}
     given |= {k: from_flag(k, text) if names[k] in rules else text for k, text in typed.items()}
     for name, count in Counter(names[key] for key in given.keys() - typed).items():
         if count > 1:
@@ -127,7 +130,7 @@ def _flatten(source: Mapping[str, Any]) -> dict[str, Any]:
 def _single_values(values: Mapping[str, Any], rules: Mapping[str, Parameter]) -> dict[str, Any]:
     for name in rules.keys() & values.keys():
         refuse_separators(name, values[name])
-        listed = rules[name].whole and "," in str(values[name])
+        listed = rules[name].whole and isinstance(values[name], str) and "," in values[name]
         if (listed or isinstance(values[name], list | tuple | Mapping)) and not rules[name].switch:
             raise InputError(f"{name} takes one value; it cannot be swept.")
     return {name: rule.check(name, values.get(name, rule.default)) for name, rule in rules.items()}

@@ -36,6 +36,7 @@ def planned_layout(store: Path, spec: Spec) -> Layout:
     place = paths.current(store)
     if holds_something(place):
         provenance.check_compatible(store, reader.attributes(place), spec)
+        paths.refuse_protected(place)
         if not reader.is_sweeps_own(place):
             raise InputError(f"{store} was saved from xarray, not by a sweep. {_ANALYSE_ONLY}")
         try:

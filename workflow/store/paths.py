@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cdmc.errors import InputError
-from workflow.store.syncing import sync, sync_tree
+from workflow.files import is_protected, sync
+from workflow.store.syncing import sync_tree
 
 
 def beside(store: Path, role: str) -> Path:
@@ -40,11 +41,30 @@ def recover(store: Path) -> None:
     """Finish or undo a growth that was cut short."""
     if current(store) != store:
         current(store).rename(store)
-    shutil.rmtree(draft(store), ignore_errors=True)
+    _remove(draft(store))
     # Out of the way first, so that a half-deleted store is never taken for the previous one.
     with suppress(FileNotFoundError):
         beside(store, "previous").rename(draft(store))
-        shutil.rmtree(draft(store), ignore_errors=True)
+        _remove(draft(store))
+
+
+def _remove(leftover: Path) -> None:
+    """It is ours, whatever permissions it took from the store."""
+    for folder, _, _ in os.walk(leftover):
+        with suppress(OSError):
+            os.chmod(folder, 0o700)
+    shutil.rmtree(leftover, ignore_errors=True)
+
+
+def refuse_protected(store: Path) -> None:
+    """Growth replaces a store by renaming, which its permissions would not prevent."""
+    parts = [store, *store.glob("*"), *store.glob("*/.zarray"), *store.glob("status/*")]
+    ours = (p for p in parts if p.is_dir() or p.parent != store or p.name.startswith(".z"))
+    for path in filter(is_protected, ours):
+        raise InputError(
+            f"{path} is read-only, so the store was left as it is. Sweep into a copy of it, or "
+            "allow writing with `chmod -R u+w`."
+        )
 
 
 def link_or_copy(source: str | Path, target: str | Path) -> None:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import xarray as xr
 import zarr
+from zarr.storage import LocalStore
 
 from cdmc.errors import InputError
 from workflow.store import damage, format1, paths
@@ -65,12 +66,14 @@ def damaged_chunks(store: Path, read: bool, skip: Iterable[str] = ()) -> list[da
     attributes(store)
     if not is_sweeps_own(store):
         return []
-    return damage.find(store, zarr.open_consolidated(store, mode="r", zarr_format=2), read, skip)
+    return damage.find(
+        store, zarr.open_consolidated(_local(store), mode="r", zarr_format=2), read, skip
+    )
 
 
 def open_store(store: Path) -> xr.Dataset:
     attributes(store)
-    dataset = xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=2)
+    dataset = xr.open_zarr(_local(store), chunks=None, consolidated=True, zarr_format=2)
     # The writer stores these last. Reading them first means that they vouch for all the rest.
     for name in ("status", "blocks_done"):
         if name not in dataset:
@@ -123,6 +126,11 @@ def under_way(path: str | os.PathLike[str]) -> dict[str, float]:
         return {key: float(found[key]) for key in ("runs", "blocks", "seconds")}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+
+
+def _local(store: Path) -> Any:
+    """Given a path as text, Zarr would take one with `::` in it for a URL."""
+    return LocalStore(store, read_only=True)
 
 
 def _identity(store: Path) -> object:

@@ -17,6 +17,7 @@ import zarr
 from cdmc.arrays import Array, Arrays
 from cdmc.errors import InputError
 from cdmc.runs.segments import join_blocks
+from workflow.files import replace_file
 from workflow.spec.model import Spec
 from workflow.store import arrays, damage, paths, provenance, reader
 from workflow.store.admission import holds_something, planned_layout, refuse_foreign_runs
@@ -272,7 +273,7 @@ class Writer:
         under_way = self.journal.under_way()
         note.unlink(missing_ok=True)
         if under_way["runs"]:
-            note.write_text(json.dumps(under_way))
+            replace_file(note, json.dumps(under_way).encode())
 
     def _empty(self, names: list[str]) -> Arrays:
         """A run has zeros in the histograms that only others fill, such as those of spin down."""
