@@ -245,7 +245,7 @@ def test_a_fit_is_named_for_what_it_is():
     noisy = np.random.default_rng(0).normal(size=(1, 3, 1, 200))
     ds = synthetic(np.concatenate([noisy, 0 * noisy]))
     assert ds.cdmc.table().fit.tolist() == ["bent", "exact"]
-    assert ds.cdmc.table(fit="linear").fit.tolist() == ["linear", "exact"]
+    assert ds.cdmc.table(fit="linear").fit.tolist() == ["linear", "linear"]
 
 
 def test_stores_whose_phases_were_tuned_apart_are_flagged_when_joined(tmp_path):

@@ -64,7 +64,10 @@ def test_a_released_store_opens_whole_and_goes_on(name, tmp_path, store, cdmc_co
 def assert_goes_on_alike(old, longer):
     """The old blocks are untouched, and the new ones scatter about their mean as they do."""
     blockwise = [name for name in old.data_vars if "block" in old[name].dims]
-    xr.testing.assert_equal(longer[blockwise].sel(block=old.block), old[blockwise])
+    later_keys = [name for name in longer.coords if name not in old.coords]
+    assert longer.sizes.keys() == old.sizes.keys()
+    kept = longer[blockwise].sel(block=old.block).drop_vars(later_keys)
+    xr.testing.assert_equal(kept, old[blockwise])
     settled = old.energy_fixed_phase.isel(block=slice(old.sizes["block"] // 2, None))
     added = longer.energy_fixed_phase.isel(block=slice(-3, None))
     assert (added.notnull().all("block") == settled.notnull().all("block")).all()

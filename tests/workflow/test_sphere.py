@@ -105,7 +105,7 @@ def test_sizes_that_do_not_fit_are_left_empty_and_the_store_grows(store, cdmc_co
 
 
 @pytest.mark.slow
-def test_the_bulk_value_is_a_line_in_one_over_n_and_the_report_draws_it(
+def test_the_bulk_value_is_near_a_line_in_one_over_n_and_the_report_draws_it(
     store, cdmc_command, tmp_path
 ):
     spec = SHORT | {
@@ -116,8 +116,12 @@ def test_the_bulk_value_is_a_line_in_one_over_n_and_the_report_draws_it(
     }
     ds = workflow.sweep(spec | {"optimize": False}, store)
     bulk, gaps = ds.cdmc.bulk(), ds.cdmc.gap().sel(coulomb=2)
-    line = np.polyfit(1 / gaps.particles, gaps.charge_gap, 1, w=1 / gaps.charge_gap_error)
-    assert float(bulk.charge_gap.sel(coulomb=2)) == pytest.approx(line[1])
+    line, covariance = np.polyfit(
+        1 / gaps.particles, gaps.charge_gap, 1, w=1 / gaps.charge_gap_error, cov="unscaled"
+    )
+    # Three sizes say little of the curvature: it widens the error, and hardly moves the value.
+    limit = bulk.sel(coulomb=2)
+    assert abs(limit.charge_gap - line[1]) < covariance[1, 1] ** 0.5 < limit.charge_gap_error
     assert "few_sizes" in raised_flags(ds.sel(particles=[3, 4]).cdmc.bulk()) - raised_flags(bulk)
     xr.testing.assert_allclose(
         ds.sel(coulomb=2, drop=True).cdmc.gap().charge_gap, gaps.charge_gap.drop_vars("coulomb")

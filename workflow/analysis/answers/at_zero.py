@@ -82,7 +82,9 @@ def _fit_names(points: Points) -> Array:
     time_steps = np.isfinite(points.energy.value).sum(axis=1)
     order = np.where(time_steps > 1, points.fit.order, -1)
     names = np.array([*ORDER_NAMES.values()])[order + 1]
-    names = np.where((order == 1) & (points.order is None), "bent", names)
+    if points.order is not None:  # a fit that was asked for keeps its name
+        return names
+    names = np.where(order == 1, "bent", names)
     return np.where(points.fit.error == 0, "exact", names)
 
 
