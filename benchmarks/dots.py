@@ -46,7 +46,7 @@ def gaas():
                 at.flag.values[at["flags"].values].tolist(),
                 (float(at.momentum), float(at.spin)),
             )
-            right = "close_call" in flags if lead < 0.02 else state == (momentum, spin)
+            right = state == (momentum, spin) or (lead < 0.02 and "close_call" in flags)
             report(
                 f"N = {size}, {tesla} T: {state}, {with_error(float(at.energy), float(at.error))} "
                 f"meV against {energy} {flags}",

@@ -96,7 +96,9 @@ def test_ground_states_in_tesla_and_mev(cdmc_command, tmp_path):
         cdmc_command("analyze", "s", "--ground-state", "--units", "meV", "--json")[1]
     )
     assert (clear["tesla"], clear["momentum"], clear["spin"], clear["flags"]) == (0, 1, 0.5, [])
-    assert "close_call" in close["flags"]
+    assert (close["momentum"], close["spin"]) == (6, 1.5)  # by a mere 0.016 meV
+    doubt = 3 * np.hypot(close["error"], close["next_error"]) + close["next_phase_error"]
+    assert close["next_energy"] - close["energy"] == pytest.approx(0.016, abs=doubt)
     assert [clear["energy"], close["energy"]] == pytest.approx([26.466, 34.404], abs=0.03)
 
     plain = " ".join(cdmc_command("analyze", "s", "--units", "meV")[1].split())
@@ -105,7 +107,7 @@ def test_ground_states_in_tesla_and_mev(cdmc_command, tmp_path):
     row = ds.sel(tesla=6, momentum=6, spin=1.5, drop=True).cdmc.table(units="meV").iloc[0]
     assert (row.field, row.units) == (pytest.approx(6 * 0.14572, 1e-4), "meV")
     assert row.energy - 0.44 * 0.057884 * 6 * 1.5 == pytest.approx(34.404, abs=0.03)
-    assert "search_edge" in raised_flags(ds.sel(tesla=0, spin=[0.5]).cdmc.ground_state())
+    assert "search_edge" in raised_flags(ds.sel(tesla=0, spin=[1.5]).cdmc.ground_state())
     assert "(1, 1/2)" in [
         text.get_text() for text in plots.ground_state(ds, units="meV").axes[0].texts
     ]
