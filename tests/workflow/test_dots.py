@@ -111,9 +111,9 @@ def test_ground_states_in_tesla_and_mev(cdmc_command, tmp_path):
     assert "(1, 1/2)" in [
         text.get_text() for text in plots.ground_state(ds, units="meV").axes[0].texts
     ]
-    assert cdmc_command("report", "s", "-o", "r.html", "--units", "meV", "--points", 2)[0] == 0
+    assert cdmc_command("report", "s", "-o", "r.html", "--units", "meV", "--points", 3)[0] == 0
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert page.count('alt="Spin densities') == 1  # the first state is polarised
+    assert page.count('alt="Spin densities') == 1  # the other two are polarised
 
 
 def test_addition_energies_of_free_electrons_show_the_closed_shell(store):
