@@ -63,6 +63,24 @@ def test_a_quadratic_picked_by_chance_still_covers_the_truth(rng):
     assert np.median(scores) < 1.2  # 3 with the quadratic's own error
 
 
+@pytest.mark.parametrize("power", [1.5, 2, 3])
+def test_a_curve_through_three_steps_covers_the_truth_or_is_flagged_whatever_its_shape(rng, power):
+    # The extra bend is 0 to 6 errors of the second difference, which removes any line.
+    second_difference = np.array([2, -3, 1])
+    error = 1e-4 * np.linalg.norm(second_difference)
+    shape = TAUS**power / (second_difference @ TAUS.ravel() ** power)
+    sizes = np.linspace(0, 6, 1000)[:, None, None, None]
+    energy = error * sizes * shape + 1e-3 * ar1(rng, 0, 1000, 3, 1, 100)
+    points = synthetic(energy).cdmc.extrapolate()
+    scores = abs(points.energy / points.error).values
+    flagged = points["flags"].sel(flag="poor_fit").values
+    trusted = scores[(points.fit == "quadratic").values & ~flagged]
+    assert len(trusted) > 150
+    assert np.mean(trusted < 1) > 0.68
+    assert trusted.max() < 3
+    assert flagged[-100:].mean() > 0.6
+
+
 def test_the_spheres_stronger_bend_is_within_the_error(rng):
     # Six electrons' measured rejections and bend. More noise stands in for a longer run.
     noise, rejection = 1.7, np.array([0.0058, 0.0159, 0.0428])[:, None, None]

@@ -14,7 +14,7 @@ from workflow.analysis.inputs.selection import Selection
 from workflow.analysis.statistics import replicas
 from workflow.analysis.statistics.fit import Fit, pick, polynomial, through, up_to
 from workflow.analysis.statistics.runs import Estimate, run_statistics
-from workflow.analysis.statistics.time_step import Bend, limit, steadied
+from workflow.analysis.statistics.time_step import Bend, Limit, limit, steadied
 
 
 class Points:
@@ -86,10 +86,14 @@ class Points:
         return Bend.of(tau, self.rejection, shared[:, None], slope[:, None])
 
     @cached_property
+    def at_zero(self) -> Limit:
+        return limit(self.bend, self.steady)
+
+    @cached_property
     def modelled(self) -> Fit:
         """The automatic fit."""
         tau = self.selection.tau
-        curve = through(limit(self.bend, self.steady), tau, self.energy)
+        curve = through(self.at_zero, tau, self.energy)
         # Metropolis samples |Ψ_T|² exactly at any τ.
         constant = self.selection.walked_by("vmc") | (
             np.isfinite(self.energy.error).sum(axis=1) < 2

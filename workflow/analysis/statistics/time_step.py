@@ -56,6 +56,7 @@ class Limit(NamedTuple):
     dof: Array
     p_value: Array
     curved: Array  # whether λ was set free
+    unchecked: Array  # whether the error rests on that curve alone, with no datum left to test it
 
 
 @np.errstate(all="ignore")
@@ -99,8 +100,11 @@ def limit(bend: Bend, data: Estimate) -> Limit:
     freedom = np.min(data.freedom, axis=-1, where=use, initial=1e9)
     chance = special.fdtrc(1, freedom, np.maximum(usual.chi2 - curved.chi2, 0))
     # A curve that was picked because of a fluctuation is off by that very fluctuation.
-    doubt = np.where(chance > CURVED_P**2, curved.value - usual.value, 0)
-    curved = curved._replace(error=np.hypot(curved.error, doubt))
+    is_sure = chance <= CURVED_P**2
+    doubt = np.where(is_sure, 0, curved.value - usual.value)
+    curved = curved._replace(
+        error=np.hypot(curved.error, doubt), unchecked=is_sure & (curved.dof == 0)
+    )
     take = (chance < CURVED_P) & (curved.dof >= 0)
     return Limit(*(np.where(take, *pair) for pair in zip(curved, usual, strict=True)))
 
@@ -128,4 +132,5 @@ def _limit(bend: Bend, data: Estimate, free: bool) -> Limit:
         dof=dof,
         p_value=np.where(dof > 0, special.fdtrc(dof, freedom, chi2 / dof), np.nan),
         curved=np.full(dof.shape, free),
+        unchecked=np.full(dof.shape, False),
     )

@@ -157,9 +157,10 @@ def large_tau(e: Evidence, *, step: float = 0.1, bend: float = 0.25, errors: flo
     "values of tau, and leave out the largest."
 )
 def poor_fit(e: Evidence, *, p: float = 0.003) -> Array:
-    """p < {p}, or the data bend more than expected and there are only three τ"""
+    """p < {p}, or the data surely bend more than expected and there are only three τ"""
     fit = e.points.fit
-    return (fit.p_value < p) | ((fit.order == 2) & (fit.dof == 0) & (e.points.order is None))
+    is_curved = (fit.order == 2) & (e.points.order is None)
+    return (fit.p_value < p) | (is_curved & e.points.at_zero.unchecked)
 
 
 @flag("Replicas differ by more than their errors. Raise blocks and warmup.")
