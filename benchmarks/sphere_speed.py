@@ -14,26 +14,31 @@ from tests import plain_sphere
 COEFFICIENTS = [-0.5, 0.1, 0.1, 0.1, -0.02]
 
 
+def steps_of(system):
+    tuned = Tuned(system, [], np.array(COEFFICIENTS))
+    return kernel_steps(tuned, 256, 1 + 500 // system.particles**2)
+
+
 def step_costs():
-    ours = {}
-    for filling, size, goal in (("1/3", 12, 20), ("1/3", 32, 20), ("2/5", 20, 10), ("1/3", 64, 0)):
+    for filling, size, goal in (("1/3", 12, 20), ("1/3", 32, 20), ("2/5", 20, 10)):
         system = cdmc.Sphere(filling=filling, particles=size)
-        tuned = Tuned(system, [], np.array(COEFFICIENTS))
-        contenders = {"ours": kernel_steps(tuned, 256, 1 + 500 // size**2)}
-        if goal:
-            contenders["NumPy"] = lambda s=system: (
-                2560 * len(plain_sphere.walk(s, COEFFICIENTS, 0.01, 256, 10, 1))
-            )
-        cost = fastest(contenders, rounds=4)
-        ours[size] = cost["ours"]
-        if goal:
-            ratio = cost["NumPy"] / cost["ours"]
-            report(
-                f"ν = {filling}, N = {size}: {cost['ours']:.0f} ns, {ratio:.1f} times NumPy",
-                ratio >= goal,
-            )
-    power = np.log2(ours[64] / ours[32])
-    report(f"N = 64: {ours[64]:.0f} ns, which is N^{power:.2f} from N = 32", power < 2.2)
+
+        def in_numpy(system=system):
+            return 2560 * len(plain_sphere.walk(system, COEFFICIENTS, 0.01, 256, 10, 1))
+
+        cost = fastest({"ours": steps_of(system), "NumPy": in_numpy}, rounds=4)
+        ratio = cost["NumPy"] / cost["ours"]
+        report(
+            f"ν = {filling}, N = {size}: {cost['ours']:.0f} ns, {ratio:.1f} times NumPy",
+            ratio >= goal,
+        )
+
+
+def growth():
+    """Both sizes are walked in double precision."""
+    cost = fastest({size: steps_of(cdmc.Sphere(particles=size)) for size in (44, 88)}, rounds=3)
+    power = np.log2(cost[88] / cost[44])
+    report(f"N = 44 and 88: {cost[44]:.0f} and {cost[88]:.0f} ns, or N^{power:.2f}", power < 2.2)
 
 
 def memory():
@@ -60,8 +65,8 @@ def three_body_term():
         for kind in (PairsAlone, cdmc.Sphere):
             vector = cdmc.run(kind(**values), walkers=64, blocks=1, warmup=0).trial_parameters
             start = time.process_time()
-            result = cdmc.run(Tuned(kind(**values), [], vector), tau=0.02, walkers=128, blocks=800)
-            seconds, count = time.process_time() - start, np.array([790])
+            result = cdmc.run(Tuned(kind(**values), [], vector), tau=0.02, walkers=128, blocks=3000)
+            seconds, count = time.process_time() - start, np.array([2990])
             _, residuals = statistics.weighted_mean(
                 result.energy_fixed_phase[None, 10:], result.weight[None, 10:], count
             )
@@ -75,5 +80,6 @@ def three_body_term():
 if __name__ == "__main__":
     three_body_term()
     step_costs()
+    growth()
     memory()
     finish()

@@ -21,6 +21,7 @@ CASES = {
     "large": "--system sphere --filling 2/5 --particles 26 --tau 0.02",
     "gaas": "--system slater --particles 6 --material GaAs --confinement 3.32 --tesla 0:8:9",
 }
+TURNS = {"first": 3, "sphere": 2}  # the best of each side counts; the long ones drift less
 
 
 def measured(tree, flags, folder):
@@ -43,8 +44,12 @@ def typical_ratio(ours, theirs):
 
 
 def compare(name, earlier, folder):
-    before, _, old = measured(earlier, CASES[name], folder / "before")
-    now, peak, new = measured(ROOT, CASES[name], folder / "now")
+    turns = [
+        [measured(tree, CASES[name], folder / f"{tree.name}{turn}") for tree in (earlier, ROOT)]
+        for turn in range(TURNS.get(name, 1))
+    ]
+    sides = (min(side, key=lambda found: found[0]) for side in zip(*turns, strict=True))
+    (before, _, old), (now, peak, new) = sides
     errors = typical_ratio(*(ds.cdmc.extrapolate().error for ds in (new, old)))
     spreads = typical_ratio(*(ds.variance.mean("block").compute() ** 0.5 for ds in (new, old)))
     flagged = [int((ds.cdmc.table()["flags"] != "").sum()) for ds in (old, new)]

@@ -66,14 +66,9 @@ def _bare_run(surface: Surface, **settings: Any) -> Run:
     return Run(_Bare(surface), Settings(tau=1.0, walkers=2, warmup=0, **settings))
 
 
-def _steps(surface: Surface) -> None:
+def _unlinked(surface: Surface) -> Production:
     run = _bare_run(surface, start="uniform")
-    Production(run, initial_state(run), linked=False).settle()
-
-
-def _between_steps(surface: Surface, **settings: Any) -> None:
-    run = _bare_run(surface, **settings)
-    Production(run, initial_state(run))
+    return Production(run, initial_state(run), linked=False)
 
 
 def _release(surface: Surface) -> None:
@@ -81,21 +76,24 @@ def _release(surface: Surface) -> None:
 
 
 def _pieces(run: Run) -> dict[object, Callable[[], object]]:
-    """The steps come first, since they take longest."""
+    """The longest lie at the two ends, so that two processes finish together."""
     settings = run.settings
     surface = run.system.geometry(0.0)
     system = stand_in(run)
     terms = Run(system, settings).walked_terms
     terms += [term for own in run.observables.values() for term in own]
-    pieces: dict[Any, Any] = {"steps": partial(_steps, surface)}
-    pieces["between"] = partial(_between_steps, surface, pure_time=settings.pure_time)
+    pieces: dict[Any, Any] = {"steps": lambda: _unlinked(surface).settle()}
     if settings.release_time:
         pieces["release"] = partial(_release, surface)
         terms += system.guide_terms() + system.trial_terms() + system.phase_terms()
+    if settings.pure_time:
+        pieces["lineage"] = lambda: _unlinked(surface).address_of_tend()
     if settings.optimize:
         pieces["tuning"] = partial(rows_at, [], np.zeros((1, 1)))
         terms += run.system.core_terms()
-    return pieces | {(term[0], kind_of(term[1])): partial(link, [term]) for term in terms}
+        terms += [system.as_walked([factor.term()])[0] for factor in run.system.factors()]
+    pieces |= {(term[0], kind_of(term[1])): partial(link, [term]) for term in reversed(terms)}
+    return pieces | {"between": lambda: _unlinked(surface).address_of_end_stretch()}
 
 
 def load_kernel(runs: Sequence[Run], assistant: Assistant | None = None) -> None:
@@ -142,7 +140,7 @@ def load_kernel(runs: Sequence[Run], assistant: Assistant | None = None) -> None
 if __name__ == "__main__":
     gc.disable()  # it costs a tenth of the time, and this process is short-lived
     if sys.argv[1:]:
-        _steps(Globe(1.0, 2.0) if sys.argv[1] == "sphere" else Plane(0.0))
+        _unlinked(Globe(1.0, 2.0) if sys.argv[1] == "sphere" else Plane(0.0)).settle()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         asked, number = pickle.load(sys.stdin.buffer)
         [*_pieces(asked).values()][number]()

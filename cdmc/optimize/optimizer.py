@@ -28,7 +28,7 @@ _PARAMETERS_AT_ONCE = 250  # for all walkers; more would take over 100 MB
 _BATCHES = 2  # in an iteration, while it gains much
 _LAST_BATCHES = 10  # and at the end
 _POLISHING_ITERATIONS = 3
-_USUAL_BATCHES = 5 * _BATCHES + _POLISHING_ITERATIONS * _LAST_BATCHES
+_MANY_PARTICLES = 6  # from here on no trial function is so nearly exact that noise limits it
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
 _SETTLED = 3.0  # the gain that a last step may foresee, over what noise alone would give
 _TRIAL_ITERATIONS = 4  # for each start, if there are several
@@ -65,7 +65,7 @@ class Optimization:
     def seconds_per_block(self) -> float:
         """Roughly. To those who share out work, all of it is one block."""
         steps = self._stirring + len(self.start.vector)
-        return _USUAL_BATCHES * (steps * _WALKERS * self.start.seconds_per_step + 0.004)
+        return self._usual_batches * (steps * _WALKERS * self.start.seconds_per_step + 0.004)
 
     @property
     def peak_bytes(self) -> int:
@@ -88,7 +88,19 @@ class Optimization:
                 )
             seconds.append(time.process_time() - start)
         batch = seconds[2] + max(seconds[2] - seconds[1], 0) * (_WALKERS - 320) / 256
-        return _USUAL_BATCHES * batch
+        return self._usual_batches * batch
+
+    @property
+    def _last_batches(self) -> int:
+        """Noise in a modulus costs only variance, and little of that with few parameters."""
+        start = self.start
+        if start.first_factor or start.particles < _MANY_PARTICLES:
+            return _LAST_BATCHES
+        return min(_BATCHES + len(start.vector) // 3, _LAST_BATCHES)
+
+    @property
+    def _usual_batches(self) -> int:
+        return 5 * _BATCHES + _POLISHING_ITERATIONS * self._last_batches
 
     @property
     def _stirring(self) -> int:
@@ -136,7 +148,7 @@ class Optimization:
             moments = Moments(*(np.nan * state[name] for name in Moments._fields))
         state |= {name: np.asarray(value) for name, value in moments._asdict().items()}
         progress.batch += 1
-        if progress.batch == (_LAST_BATCHES if progress.polished else _BATCHES):
+        if progress.batch >= (self._last_batches if progress.polished else _BATCHES):
             self._end_iteration(state, progress, moments)
             progress.batch = 0
             progress.iteration = progress.iteration + 1

@@ -65,17 +65,27 @@ class Workspace(ABC):
     def advance(self, ticks: int, most_blocks: int) -> Arrays:
         """Take about `ticks` steps. Returns the averages of the blocks that ended."""
 
-    def _link_population(self) -> None:
+    def address_of_end_stretch(self) -> int:
+        return address_of(end_stretch, *self._kinds())
+
+    def address_of_tend(self) -> int:
+        population, whole, plan, clock, _, pure = self._kinds()
+        named = dict(zip(population.fields, population, strict=True))
+        parts = (named[name] for name in ("lineage", "packs", "work", "geometry"))
+        return address_of(tend, whole, *parts, plan, clock, pure)
+
+    def _kinds(self) -> list[Any]:
         own = self.walk.population
         if (key := (type(own.geometry), *map(type, leaves(own.geometry)))) not in _kinds:
             examples = own, 0, self.plan[0], self.clocks[0], Sums.zeros(1)[0], np.zeros((1, 1))
             _kinds[key] = [*map(numba.typeof, examples)]
-        population, whole, plan, clock, _, pure = kinds = _kinds[key]
+        return _kinds[key]
+
+    def _link_population(self) -> None:
+        own = self.walk.population
         if self.run.settings.pure_time:
-            named = dict(zip(population.fields, population, strict=True))
-            parts = (named[name] for name in ("lineage", "packs", "work", "geometry"))
-            own = own._replace(tend_lineage=address_of(tend, whole, *parts, plan, clock, pure))
-        self.walk = self.walk._replace(population=own, end_stretch=address_of(end_stretch, *kinds))
+            own = own._replace(tend_lineage=self.address_of_tend())
+        self.walk = self.walk._replace(population=own, end_stretch=self.address_of_end_stretch())
 
     def take_steps(self, blocks: Array, pure: Array, ticks: int) -> int:
         """As `advance_walk` does, with the help of idle cores."""

@@ -15,6 +15,7 @@ from cdmc.materials import Material
 from cdmc.parameters import LENGTH, Checked, canonical, parameter
 from cdmc.systems.parts.factor import Factor, Part
 from cdmc.systems.parts.forms import Form, square_well
+from cdmc.systems.parts.gathering import joined
 from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.parts.surface import Surface
 
@@ -310,9 +311,9 @@ class Fermions(Builtin):
     statistics: ClassVar[float] = 1.0
 
     def as_walked(self, terms: list[Term]) -> list[Term]:
-        if self.particles not in _SIZES_IN_SINGLE:
-            return terms
-        return [in_single(term) if self._may_round(term) else term for term in terms]
+        if self.particles in _SIZES_IN_SINGLE:
+            terms = [in_single(term) if self._may_round(term) else term for term in terms]
+        return joined(terms)
 
     def _may_round(self, term: Term) -> bool:
         """Sums of determinants may cancel, and then need all their digits."""

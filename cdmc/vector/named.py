@@ -8,6 +8,7 @@ annotated as `int` or `bool`, and an array's entries are if its dtype says so.
 import operator
 from collections.abc import Callable, Iterator
 from functools import cache
+from inspect import get_annotations
 from typing import Any
 
 import numpy as np
@@ -62,9 +63,15 @@ def _size(member: Any) -> int:
     return member.offsets[-1] if isinstance(member, NamedType) else 1
 
 
+@cache
+def _annotations_of(kind: type) -> list[Any]:
+    """Of its fields, which it may have inherited."""
+    return next(([*own.values()] for base in kind.__mro__ if (own := get_annotations(base))), [])
+
+
 def type_of(value: Any, annotation: Any = None) -> Any:
     if isinstance(value, tuple):
-        annotations = [*getattr(type(value), "__annotations__", {}).values()] or [None] * len(value)
+        annotations = _annotations_of(type(value)) or [None] * len(value)
         return _named_type(type(value), tuple(map(type_of, value, annotations)))
     if isinstance(value, np.ndarray):
         return _array_type(types.int64 if value.dtype.kind in "ib" else types.float64)

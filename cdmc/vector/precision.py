@@ -7,6 +7,7 @@ a pack are always doubles: the term reads them through `rounded`, and adds to th
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from cdmc.vector import lanes
@@ -27,12 +28,23 @@ class Single(NamedTuple):
     pass
 
 
+def _zeros(precision: Any, doubles: int) -> Any:
+    is_single = precision.instance_class is Single
+    strip = LanesType(SINGLE, 2 * doubles) if is_single else LanesType(DOUBLE, doubles)
+    return strip(precision), lambda *_: vector_of(strip)(None)
+
+
 @intrinsic
 def zero_in(_: Any, precision: Any) -> Any:
     """A strip of zeros. It has the same bytes in either precision."""
-    is_single = precision.instance_class is Single
-    strip = LanesType(SINGLE, 2 * STRIP) if is_single else LanesType(DOUBLE, STRIP)
-    return strip(precision), lambda *_: vector_of(strip)(None)
+    return _zeros(precision, STRIP)
+
+
+@intrinsic
+def register_in(_: Any, precision: Any) -> Any:
+    """Like `zero_in`, but no wider than a register, for loops that hold many numbers at once."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2]
+    return _zeros(precision, STRIP if "+avx512f" in features else STRIP // 2)
 
 
 def _converted(x: Any, scalar: Any) -> Any:

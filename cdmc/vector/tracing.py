@@ -47,7 +47,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
             return NotImplemented
         return call(_KERNEL[ufunc], *operands)
 
-    def __getitem__(self, index: "Value") -> "Value":
+    def __getitem__(self, index: "Value | int") -> "Value":
+        if isinstance(index, int):
+            index = Value(types.intp, self.builder, _context().get_constant(types.intp, index))
         return call(operator.getitem, self, index)
 
 

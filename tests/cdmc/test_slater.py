@@ -62,7 +62,11 @@ def test_it_passes_the_check(state, with_field):
     assert cdmc.check(made(*state, feels_field=with_field))
 
 
-@pytest.mark.parametrize("state", [(3, 0, 1.5, 0), (12, 0, 0, 0), (56, 0, 0, 0)], ids=str)
+@pytest.mark.parametrize(
+    "state",
+    [(3, 0, 1.5, 0), (7, 0, 2.5, 0), (12, 0, 0, 0), (16, 0, 2, 0), (56, 0, 0, 0)],
+    ids=str,
+)
 def test_closed_shells_in_real_arithmetic_are_the_complex_orbitals_determinant(state):
     class InComplex(Slater):
         _closed_shells = ()

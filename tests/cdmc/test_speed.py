@@ -9,6 +9,7 @@ import pytest
 import cdmc
 import workflow
 from cdmc.kernel.layout import ENERGY, LOG
+from cdmc.optimize.tuned import Tuned
 from cdmc.runs import cores
 from cdmc.systems.probe import rows_at
 from tests.helpers import assert_same_bits, finish, rounding_of, slow, start_cdmc
@@ -26,6 +27,31 @@ def test_single_precision_adds_no_bias_that_a_run_could_see(system):
     assert 0 < change.std() < 1e-3 * energy.std()
     assert abs(change.mean()) < 1e-7 * energy.mean()
     assert log.std() < 1e-4
+
+
+@pytest.mark.parametrize(
+    "system",
+    [cdmc.Sphere(particles=4, kappa=3), *slow(cdmc.Slater(particles=4, momentum=6, spin=2))],
+    ids=["sphere", "droplet"],
+)
+def test_factors_that_are_joined_give_what_they_gave_apart(system):
+    rng = np.random.default_rng(1)
+    tuned = Tuned(system, [])
+    terms = tuned.moved_to(tuned.vector + rng.normal(0, 0.1, len(tuned.vector))).trial_terms()
+    joined = system.as_walked(terms)
+    z = rng.normal(size=(4, 50)) + 1j * rng.normal(size=(4, 50))
+    assert len(joined) == 2 < len(terms)
+    assert rows_at(joined, z) == pytest.approx(rows_at(terms, z), rel=1e-9, abs=1e-9)
+
+
+def test_laughlins_product_stays_in_range_at_the_poles_and_where_electrons_meet():
+    z = np.array([1e-6, 1e6j, 0.5, 0.5 + 1e-10, -1j, 2 + 1j])[:, None] * np.ones(2)
+    z[3, 1] = -0.7
+    terms = (system := cdmc.Sphere()).core_terms()
+    touching, apart = rows_at(system.as_walked(terms), z).T
+    assert np.isfinite(touching).all()
+    assert touching[LOG] < -50
+    assert apart[LOG] == pytest.approx(system.formula(z[:, 1]).real, abs=1e-5)
 
 
 def test_places_that_round_to_a_node_or_to_each_other_stay_finite():

@@ -7,8 +7,9 @@ import numpy as np
 from cdmc.arrays import Array
 from cdmc.kernel.layout import ENERGY, place_of
 from cdmc.kernel.terms import Parameters, Term
-from cdmc.systems.parts.surface import Surface, distances
+from cdmc.systems.parts.surface import Surface, distances, embedded
 from cdmc.vector.lanes import Lanes, Pack
+from cdmc.vector.strips import table_like
 from cdmc.vector.tracing import Value, formula
 
 _TOUCHING = 2.0**-60
@@ -66,12 +67,15 @@ class _Among(NamedTuple):
 
 
 @formula
-def _energy(p: _Among, one: Any, other: Any) -> Lanes:
-    d = p.surface.embedded(one) - p.surface.embedded(other)
+def _energy(p: _Among, d: Any) -> Lanes:
     return p.repulsion(np.sqrt(sum(x * x for x in d)))
 
 
 def _add_repulsion(pack: Pack, particles: int, p: Parameters) -> None:
+    points = table_like(embedded(p.surface, place_of(pack, 0)), particles)
+    energy = pack[ENERGY]
     for i in range(particles):
+        points[i] = own = embedded(p.surface, place_of(pack, i))
         for j in range(i):
-            pack[ENERGY] += _energy(p, place_of(pack, i), place_of(pack, j))
+            energy += _energy(p, own - points[j])
+    pack[ENERGY] = energy

@@ -12,13 +12,15 @@ from cdmc.arrays import Array
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, place_of
 from cdmc.kernel.terms import Parameters
 from cdmc.systems.parts.factor import Factor, Fixed, nothing
+from cdmc.systems.parts.gathering import gathered
 from cdmc.systems.parts.jet import Jet
 from cdmc.systems.parts.repulsion import Distance, Repulsion
-from cdmc.systems.parts.surface import Surface, add_factor, embedded, push
-from cdmc.vector.algebra import Complex, constant
-from cdmc.vector.lanes import LANES, Pack
+from cdmc.systems.parts.surface import Surface, embedded, push
+from cdmc.vector.algebra import Complex, constant, multiply_add
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import Lanes, Pack
 from cdmc.vector.precision import Double, length, rounded, widened, zero_in
-from cdmc.vector.strips import STRIPS, strip_at, strip_like, table_like, width_of
+from cdmc.vector.strips import STRIPS, Table, strip_at, table_like
 from cdmc.vector.tracing import fma, formula
 
 
@@ -27,8 +29,9 @@ def over_pairs(
 ) -> Factor:
     """A second function is for unlike spins. The repulsion shares the distances, if it is given."""
     law = repulsion._replace(strength=Fixed(repulsion.strength)) if repulsion else ()
-    term = _pair_sum if callable(functions[0]) else _angular_pair_sum
-    return Factor("the pair factor", term, _Pairs(surface, ups, functions, law))
+    if callable(functions[0]):
+        return Factor("the pair factor", gathered, _RadialPairs(surface, ups, functions, law))
+    return Factor("the pair factor", _angular_pair_sum, _Pairs(surface, ups, functions, law))
 
 
 def over_particles(surface: Surface, function: Any, centre: tuple[float, float] = (0, 0)) -> Factor:
@@ -52,6 +55,16 @@ class _Pairs(NamedTuple):
         return self.repulsion.total(self.surface, z) if self.repulsion else nothing(z)
 
 
+class _RadialPairs(_Pairs):
+    def gather(self, particles: int, points: Table, forces: Table) -> tuple[Lanes, Lanes]:
+        log = cost = widened(constant(points[0], 0.0)[0])
+        for unlike in range(2 if 0 < self.ups < particles else 1):
+            more_log, more_cost = _gather_class(self, unlike, particles, points, forces)
+            log += more_log
+            cost += more_cost
+        return log, cost
+
+
 class _Particles(NamedTuple):
     surface: Surface
     centre: tuple[float, float]
@@ -65,73 +78,82 @@ class _Particles(NamedTuple):
     def potential(self, z: Array) -> Array:
         return nothing(z)
 
+    def gather(self, particles: int, points: Table, forces: Table) -> tuple[Lanes, Lanes]:
+        log = cost = constant(points[0], 0.0)[0]
+        for i in range(particles):
+            f, gradient, laplacian = _particle(self, points[i])
+            log += f
+            cost += laplacian
+            forces[i] += gradient
+        return widened(log), widened(cost)
+
 
 def _plain(function: Any, d: Array) -> Array:
     return function(np.linalg.norm(d, axis=0)) if callable(function) else function.formula(*d)
 
 
 @formula
-def _apart(d: Any) -> Any:
-    """|d| and its reciprocal."""
-    r = length(d)
-    return r, 1.0 / r
-
-
-@formula
-def _derivatives(surface: Surface, function: Any, d: Any, apart: Any) -> Any:
-    """f(d), its gradient in space, and its Laplacian on the surface by one end of d."""
-    if not callable(function):
-        return function.derivatives(*d)
-    r, over_r = apart
+def _radial(surface: Surface, function: Any, r: Distance) -> Any:
+    """f, the ratio of its gradient to d, and its Laplacian on the surface by one end of d."""
     u = function(Jet(r, 1, 0))
-    pull = u.slope * over_r
+    pull = u.slope * r.reciprocal
     laplacian = u.curvature + pull
     if surface.curvature is not None:  # |∇r|² = 1 − r²/4R², and ∇²r = (1 − 3r²/4R²)/r
         bent = r * r * (-0.25 * surface.curvature)
         laplacian = fma(bent, fma(pull, 2.0, laplacian), laplacian)
-    return u.value, pull * d, laplacian
+    return u.value, pull, laplacian
 
 
 @formula
-def _pair(p: _Pairs, function: Any, d: Any, apart: Any) -> Any:
-    """f, its gradient, and what the pair takes from E_L: both Laplacians, less the repulsion."""
-    f, gradient, laplacian = _derivatives(p.surface, function, d, apart)
-    if not p.repulsion:
-        return f, gradient, 2.0 * laplacian
-    return f, gradient, fma(laplacian, 2.0, -p.repulsion(Distance(*apart)))
+def _radial_pair(p: _Pairs, function: Any, r: Any) -> Any:
+    """The last result is what the pair takes from E_L: both Laplacians, less the repulsion."""
+    r = Distance(r, 1.0 / r)
+    f, pull, laplacian = _radial(p.surface, function, r)
+    return f, pull, fma(laplacian, 2.0, -p.repulsion(r)) if p.repulsion else 2.0 * laplacian
 
 
-def _pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
-    zero = zero_in(p.precision)
-    origin = constant(embedded(p.surface, (zero, zero)), 0.0)
-    points = table_like(origin, particles)
-    forces = table_like(origin, particles)
-    for index in range(LANES // width_of(zero)):
-        strip = strip_like(zero, pack, index)
-        for i in range(particles):
-            points[i] = rounded(zero, embedded(p.surface, place_of(strip, i)))
-            forces[i] = origin
-        log = widened(zero)
-        cost = zero
-        for unlike in range(2 if 0 < p.ups < particles else 1):
-            function = p.functions[unlike]
-            for i in range(p.ups * unlike, particles):
-                first = 0 if unlike or i < p.ups else p.ups
-                own = points[i]
-                force = forces[i]
-                own_log = zero
-                ahead = _apart(own - points[first])  # so that nothing waits for a square root
-                for j in range(first, p.ups if unlike else i):
-                    apart = ahead
-                    ahead = _apart(own - points[j + 1])
-                    f, gradient, share = _pair(p, function, own - points[j], apart)
-                    own_log += f
-                    cost += share
-                    force += gradient
-                    forces[j] -= gradient
-                forces[i] = force
-                log += widened(own_log)
-        add_factor(p.surface, strip, particles, (log, cost, points, forces))
+@formula
+def _angular_pair(p: _Pairs, d: Any) -> Any:
+    f, gradient, laplacian = p.functions[0].derivatives(*d)
+    return f, gradient, 2.0 * laplacian
+
+
+@inlined
+def _gather_class(p: _Pairs, unlike: int, particles: int, points: Table, forces: Table) -> Any:
+    """The pairs of like spins, or of unlike ones. Three short loops need few registers each."""
+    zero = constant(points[0], 0.0)[0]
+    ups = p.ups
+    rows = range(ups * unlike, particles)
+    table = table_like(zero, particles * (particles - 1) // 2)
+    pairs = 0
+    for i in rows:
+        for j in _partners(i, ups, unlike):
+            table[pairs] = length(points[i] - points[j])
+            pairs += 1
+
+    function = p.functions[unlike]
+    log = cost = zero
+    for k in range(pairs):
+        f, table[k], share = _radial_pair(p, function, table[k])
+        log += f
+        cost += share
+
+    pairs = 0
+    for i in rows:
+        own = points[i]
+        force = forces[i]
+        for j in _partners(i, ups, unlike):
+            d = own - points[j]
+            force = multiply_add(table[pairs], d, force)
+            forces[j] = multiply_add(-table[pairs], d, forces[j])
+            pairs += 1
+        forces[i] = force
+    return widened(log), widened(cost)
+
+
+@inlined
+def _partners(i: int, ups: int, unlike: int) -> range:
+    return range(0 if unlike or i < ups else ups, ups if unlike else i)
 
 
 def _angular_pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
@@ -144,7 +166,7 @@ def _angular_pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
             force = constant(own, 0.0)
             for j in range(i):
                 other = embedded(p.surface, place_of(strip, j))
-                f, gradient, cost = _pair(p, p.functions[0], own - other, ())
+                f, gradient, cost = _angular_pair(p, own - other)
                 strip[LOG] += f
                 force += gradient
                 pushed = push(p.surface, strip, j, other, -gradient)
@@ -157,7 +179,11 @@ def _angular_pair_sum(pack: Pack, particles: int, p: Parameters) -> None:
 @formula
 def _particle(p: _Particles, point: Any) -> Any:
     d = point - p.surface.embedded(p.centre)
-    return _derivatives(p.surface, p.function, d, _apart(d))
+    if not callable(p.function):
+        return p.function.derivatives(*d)
+    r = length(d)
+    f, pull, laplacian = _radial(p.surface, p.function, Distance(r, 1.0 / r))
+    return f, pull * d, laplacian
 
 
 def _particle_sum(pack: Pack, particles: int, p: Parameters) -> None:

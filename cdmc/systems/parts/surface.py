@@ -10,8 +10,8 @@ import numpy as np
 
 from cdmc.arrays import Array
 from cdmc.kernel.geometry import Geometry, Pair
-from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, KY, LOG, VX, VY, drift_of, place_of, rows_of
-from cdmc.vector.algebra import Complex, as_complex, dot, multiply_add
+from cdmc.kernel.layout import KX, KY, VX, VY, drift_of, place_of, rows_of
+from cdmc.vector.algebra import Complex, dot, multiply_add
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Pack
 from cdmc.vector.precision import widened
@@ -72,15 +72,3 @@ def push(surface: Surface, pack: Pack, particle: int, point: Any, force: Any) ->
     pack[at + VX] = v.real
     pack[at + VY] = v.imag
     return cost
-
-
-@inlined
-def add_factor(surface: Surface, pack: Pack, particles: int, found: Any) -> None:
-    """`found` has J, what it takes from E_L but for its gradient, and the points and gradients."""
-    log, rest, points, forces = found
-    cost = as_complex(widened(rest))
-    for i in range(particles):
-        cost += push(surface, pack, i, points[i], forces[i])
-    pack[LOG] += widened(log)
-    pack[ENERGY] -= cost.real
-    pack[ENERGY_IMAG] -= cost.imag

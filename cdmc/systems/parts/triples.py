@@ -16,15 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdmc.arrays import Array
-from cdmc.kernel.layout import place_of
-from cdmc.kernel.terms import Parameters
 from cdmc.systems.parts.factor import Factor, Free, nothing
-from cdmc.systems.parts.surface import Surface, add_factor, embedded
+from cdmc.systems.parts.gathering import gathered
+from cdmc.systems.parts.jet import polynomial
+from cdmc.systems.parts.surface import Surface
 from cdmc.vector.algebra import Complex, Vector, constant, dot, multiply_add, square
-from cdmc.vector.lanes import LANES, Lanes, Pack
-from cdmc.vector.named import like
-from cdmc.vector.precision import Double, rounded, zero_in
-from cdmc.vector.strips import strip_like, table_like, width_of
+from cdmc.vector.jit import inlined
+from cdmc.vector.lanes import Lanes
+from cdmc.vector.precision import Double, widened
+from cdmc.vector.strips import Table, table_like
 from cdmc.vector.tracing import fma, formula
 
 _B2 = 3.0  # the least variance, for ν = 1/3 and for 2/5
@@ -32,7 +32,7 @@ _B2 = 3.0  # the least variance, for ν = 1/3 and for 2/5
 
 def three_body(surface: Surface, scale: float = 1.0) -> Factor:
     """`scale` is one over the magnetic length, in whose units c is of order 1. A sphere's is 1."""
-    return Factor("the three-body factor", _triple_sum, _Triples(surface, scale, Free()))
+    return Factor("the three-body factor", gathered, _Triples(surface, scale, Free()))
 
 
 class _Triples(NamedTuple):
@@ -50,29 +50,30 @@ class _Triples(NamedTuple):
     def potential(self, z: Array) -> Array:
         return nothing(z)
 
+    def gather(self, particles: int, points: Table, forces: Table) -> tuple[Lanes, Lanes]:
+        return _gather(self, particles, points, forces)
+
 
 class _Flat(Vector, namedtuple("_Flat", "xi_squared real imag")):
-    """What A consists of in the plane: its trace is 2b²ξ², and the rest is the complex (ξ·d)²."""
+    """B in the plane. With g = ξ·d, A has the trace 2b²ξ², and its rest is the complex g²."""
 
 
-class _Symmetric(Vector, namedtuple("_Symmetric", "xx yy zz xy xz yz")):
-    """A matrix."""
-
-
-@formula
-def _no_matrix(d: Any) -> Any:
-    return _Flat(0.0, 0.0, 0.0) if isinstance(d, Complex) else _Symmetric(*[0.0] * 6)
+class _Curved(Vector, namedtuple("_Curved", "xi xx yy zz xy xz yz")):
+    """B on the sphere, as the sums of ξ and of g gᵀ."""
 
 
 @formula
-def _plus_matrix(b: Any, xi: Lanes, d: Any) -> Any:
+def _no_matrix(g: Any) -> Any:
+    return _Flat(0.0, 0.0, 0.0) if isinstance(g, Complex) else _Curved(*[0.0] * 7)
+
+
+@formula
+def _plus_matrix(b: Any, xi: Lanes, g: Any) -> Any:
     """B + A."""
-    g = xi * d
     if isinstance(g, Complex):
         return _Flat(fma(xi, xi, b.xi_squared), *(Complex(b.real, b.imag) + g * g))
-    h = -2.0 * g
-    diagonal = [fma(h[k], g[k], b[k] + xi) for k in range(3)]
-    return like(b, [*diagonal, fma(h.x, g.y, b.xy), fma(h.x, g.z, b.xz), fma(h.y, g.z, b.yz)])
+    factors = zip([*g, g.x, g.x, g.y], [*g, g.y, g.z, g.z], b[1:], strict=True)
+    return _Curved(b.xi + xi, *(fma(*three) for three in factors))
 
 
 @formula
@@ -80,67 +81,91 @@ def _own_laplacian(surface: Any, point: Any, b: Any) -> Lanes:
     """tr(B P B)."""
     if surface.curvature is None:
         return 2.0 * (_B2 * _B2 * b.xi_squared * b.xi_squared + square(Complex(b.real, b.imag)))
-    rows = (b.xx, b.xy, b.xz), (b.xy, b.yy, b.yz), (b.xz, b.yz, b.zz)
-    outward = point.x, point.y, point.z - surface.size
-    normal = [dot(row, outward) for row in rows]
-    return sum(dot(row, row) for row in rows) - dot(normal, normal) * surface.curvature
+    xx, yy, zz = (fma(b.xi, -0.5, entry) for entry in (b.xx, b.yy, b.zz))
+    rows = (xx, b.xy, b.xz), (b.xy, yy, b.yz), (b.xz, b.yz, zz)  # of −B/2
+    normal = [dot(row, (point.x, point.y, point.z - surface.size)) for row in rows]
+    whole = fma(dot(b[4:], b[4:]), 2.0, dot((xx, yy, zz), (xx, yy, zz)))
+    return 4.0 * fma(dot(normal, normal), -surface.curvature, whole)
 
 
 @formula
-def _pair_terms(surface: Surface, d: Any, xi: Lanes, g: Any, laplacian: Lanes) -> Any:
-    """A·g, and the Laplacian with this pair's terms added, for g = G_i − G_j."""
-    along = xi * dot(d, g)
+def _plus_curved_trace(surface: Surface, xi: Lanes, laplacian: Lanes) -> Lanes:
+    """With t = b²ξ, 2 tr(A P A) is ξ²·[4 − 8t + 8t² + 2b²(1 − t)²/R²]."""
+    if surface.curvature is None:
+        return laplacian
+    bend = 2 * _B2 * surface.curvature
+    traces = polynomial([4 + bend, -_B2 * (8 + 2 * bend), _B2**2 * (8 + bend)], xi)
+    return fma(xi * xi, traces, laplacian)
+
+
+@formula
+def _pair_terms(surface: Surface, pair: Any, change: Any, laplacian: Lanes) -> Any:
+    """A·(G_i − G_j), and the Laplacian with the rest of this pair's terms added."""
+    d, xi, g = pair
+    if surface.curvature is not None:
+        along = -2.0 * dot(g, change)
+        weight = fma(xi, _B2 * (8 + 2 * _B2 * surface.curvature), -_B2 * surface.curvature)
+        return multiply_add(along, g, xi * change), fma(xi * along, weight, laplacian)
+    along = xi * dot(d, change)
     t = _B2 * xi
     traces = fma(fma(t, 8.0, -8.0), t, 4.0)  # 2 tr(A P A)/ξ²
-    if surface.curvature is not None:
-        s = 1.0 - t
-        traces = fma(s * s, 2 * _B2 * surface.curvature, traces)
-        laplacian = fma(fma(t, -4.0, 2.0) * t, along * surface.curvature, laplacian)
     laplacian = fma(xi, fma(xi, traces, -16.0 * t * along), laplacian)
-    return xi * multiply_add(-2.0 * along, d, g), laplacian
+    return xi * multiply_add(-2.0 * along, d, change), laplacian
 
 
-def _triple_sum(pack: Pack, particles: int, p: Parameters) -> None:
-    zero = zero_in(p.precision)
-    origin = constant(embedded(p.surface, (zero, zero)), 0.0)
+@inlined
+def _sums_of(i: int, particles: int, xis: Table, gs: Table) -> Any:
+    """G_i and B_i. Reading each pair twice is quicker than adding it to both ends in memory."""
+    total = constant(gs[0], 0.0)
+    matrix = _no_matrix(total)
+    pair = i * (i - 1) // 2
+    for _ in range(i):
+        total += gs[pair]
+        matrix = _plus_matrix(matrix, xis[pair], gs[pair])
+        pair += 1
+    pair += i
+    for j in range(i + 1, particles):
+        total -= gs[pair]
+        matrix = _plus_matrix(matrix, xis[pair], gs[pair])
+        pair += j
+    return total, matrix
+
+
+@inlined
+def _gather(p: _Triples, particles: int, places: Table, all_forces: Table) -> tuple[Lanes, Lanes]:
+    origin = constant(places[0], 0.0)
+    log = laplacian = origin[0]
     points = table_like(origin, particles)
     sums = table_like(origin, particles)
     forces = table_like(origin, particles)
-    matrices = table_like(_no_matrix(origin), particles)
-    xis = table_like(zero, particles * (particles - 1) // 2)
+    xis = table_like(log, particles * (particles - 1) // 2)
+    gs = table_like(origin, particles * (particles - 1) // 2)
+    pair = 0
+    for i in range(particles):
+        points[i] = own = places[i] * p.scale
+        for j in range(i):
+            d = own - points[j]
+            xis[pair] = xi = 1.0 / (_B2 + square(d))
+            gs[pair] = xi * d
+            laplacian = _plus_curved_trace(p.surface, xi, laplacian)
+            pair += 1
+
+    pair = 0
+    for i in range(particles):
+        total, matrix = _sums_of(i, particles, xis, gs)
+        sums[i] = total
+        log += square(total)
+        laplacian += _own_laplacian(p.surface, points[i], matrix)
+        force = origin
+        for j in range(i):
+            known = points[i] - points[j], xis[pair], gs[pair]
+            pull, laplacian = _pair_terms(p.surface, known, total - sums[j], laplacian)
+            force += pull
+            forces[j] -= pull
+            pair += 1
+        forces[i] = force
+
     weight = 2 * p.strength * p.scale
-    for index in range(LANES // width_of(zero)):
-        strip = strip_like(zero, pack, index)
-        pair = 0
-        for i in range(particles):
-            points[i] = own = rounded(zero, embedded(p.surface, place_of(strip, i))) * p.scale
-            total = origin
-            matrices[i] = _no_matrix(origin)
-            for j in range(i):
-                d = own - points[j]
-                xis[pair] = xi = 1.0 / (_B2 + square(d))
-                total += xi * d
-                sums[j] -= xi * d
-                matrices[i] = _plus_matrix(matrices[i], xi, d)
-                matrices[j] = _plus_matrix(matrices[j], xi, d)
-                pair += 1
-            sums[i] = total
-
-        log = laplacian = zero
-        pair = 0
-        for i in range(particles):
-            log += square(sums[i])
-            laplacian += _own_laplacian(p.surface, points[i], matrices[i])
-            force = origin
-            for j in range(i):
-                d = points[i] - points[j]
-                pull, laplacian = _pair_terms(p.surface, d, xis[pair], sums[i] - sums[j], laplacian)
-                force += pull
-                forces[j] -= pull
-                pair += 1
-            forces[i] = force
-
-        for i in range(particles):
-            forces[i] *= weight
-        found = p.strength * log, weight * p.scale * laplacian, points, forces
-        add_factor(p.surface, strip, particles, found)
+    for i in range(particles):
+        all_forces[i] += forces[i] * weight
+    return widened(p.strength * log), widened(weight * p.scale * laplacian)

@@ -5,7 +5,6 @@ are h_pq = (z·h_(p−1)q − √q·h_(p−1)(q−1))/√p. Their derivative by 
 √q·h_p(q−1). Each orbital is an eigenstate with p + q quanta, so no Laplacian is needed.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,9 +13,9 @@ from scipy import special
 
 from cdmc.arrays import Array
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, LOG, NODE, place_of, set_gradient
-from cdmc.systems.slater.space import Filling, Orbital
+from cdmc.systems.slater.space import Orbital
 from cdmc.vector.algebra import Complex, as_complex, conjugate, constant, multiply_add, square
-from cdmc.vector.lanes import Lanes, Pack, absolute, fma, where
+from cdmc.vector.lanes import Lanes, Pack, where
 from cdmc.vector.maths import exp_saturating, log_positive
 from cdmc.vector.precision import rounded, widened
 from cdmc.vector.strips import Table, from_row
@@ -107,60 +106,3 @@ class Oscillator(NamedTuple):
         strip[ENERGY] = self.base + self.per_q * widened(quanta.real)
         strip[ENERGY_IMAG] = self.per_q * is_complex * widened(quanta.imag)
         strip[NODE] = where(value.real + value.imag < 0.0, self.part, 0.0)
-
-
-def shells_in(filling: Filling) -> int | None:
-    """K, if just the lowest K shells are full."""
-    shells = math.isqrt(2 * len(filling))
-    full = shells * (shells + 1) == 2 * len(filling) and all(p + q < shells for p, q in filling)
-    return shells if full else None
-
-
-class Monomials(NamedTuple):
-    """For closed shells, which need only real arithmetic.
-
-    The lowest K shells span the polynomials of degree below K. So up to a constant, each spin's
-    determinant is that of the monomials x^a·y^b with a + b < K, times the Gaussian.
-    """
-
-    scale: float
-    energy: float
-    shells: int  # the larger K
-    notes: int = 0
-
-    @property
-    def is_real(self) -> bool:
-        return True
-
-    def fill(self, strip: Pack, particles: int, h: Table, notes: Table) -> Lanes:
-        """Degree by degree, and within each by the power of y."""
-        squares = constant(strip[LOG], 0.0)
-        at = 0
-        for i in range(particles):
-            squares += square(Complex(*place_of(strip, i)))
-            z = rounded(h[0], Complex(*place_of(strip, i))) * self.scale
-            h[at] = 1.0
-            at += 1
-            for degree in range(1, self.shells):
-                for b in range(degree):
-                    h[at + b] = z.real * h[at - degree + b]
-                h[at + degree] = z.imag * h[at - 1]
-                at += degree + 1
-        return -0.5 * self.scale * self.scale * squares
-
-    def finish(self, strip: Pack, particles: int, found: Any, notes: Table) -> None:
-        log, value, h, slopes = found
-        at = 0
-        for i in range(particles):
-            vx, vy = rounded(h[0], Complex(*place_of(strip, i))) * -self.scale
-            at += 1
-            for degree in range(1, self.shells):
-                for b in range(degree):
-                    vx = fma((degree - b) * h[at - degree + b], slopes[at + b], vx)
-                    vy = fma((b + 1) * h[at - degree + b], slopes[at + b + 1], vy)
-                at += degree + 1
-            set_gradient(strip, i, widened(Complex(vx, vy) * self.scale), (0.0, 0.0))
-        strip[LOG] = log + log_positive(absolute(value.real))
-        strip[NODE] = where(value.real < 0.0, -1.0, 1.0)
-        strip[ENERGY] = self.energy
-        strip[ENERGY_IMAG] = 0.0

@@ -22,13 +22,12 @@ from cdmc.systems.parts.repulsion import Repulsion
 from cdmc.systems.parts.sums import over_particles
 from cdmc.systems.parts.triples import three_body
 from cdmc.systems.plane import Plane
-from cdmc.systems.slater import orbitals, screening
+from cdmc.systems.slater import closed, orbitals, screening
 from cdmc.systems.slater.electrons import AFFORDABLE, Electrons
 from cdmc.systems.slater.expansion import Expansion, affordable_shells, expansion_of
 from cdmc.systems.slater.space import MOST_DETERMINANTS, State
 
 # Beyond these, determinants in single precision would lose too many digits, or leave its range.
-_MOST_MONOMIALS_IN_SINGLE = 10
 _MOST_IN_SINGLE = 8  # electrons
 _STRONGEST_IN_SINGLE = 100  # λ
 
@@ -139,6 +138,8 @@ class Slater(Electrons):
         return self.potential(z) + self._left_out_field * (self.field / 4 * squares - self.momentum)
 
     def core_terms(self) -> list[Term]:
+        if (shells := self._closed_shells) and shells[0] <= closed.MOST_UNROLLED:
+            return closed.unrolled_terms(math.sqrt(self.rate / 2), self._free_energy, shells)
         return [self._determinants(determinants.TRIAL)]
 
     def phase_terms(self) -> list[Term]:
@@ -198,7 +199,7 @@ class Slater(Electrons):
     def _closed_shells(self) -> list[int]:
         """For each spin, if the state is one determinant of full shells."""
         first, *others = self._expansion.space.determinants
-        found = [shells for filling in first if (shells := orbitals.shells_in(filling)) is not None]
+        found = [shells for filling in first if (shells := closed.shells_in(filling)) is not None]
         return found if len(found) == 2 and not others else []
 
     @property
@@ -240,15 +241,13 @@ class Slater(Electrons):
     def _may_round(self, term: Term) -> bool:
         if not (program := getattr(term[1], "program", None)):
             return super()._may_round(term)
-        if self._closed_shells:
-            return self.ups <= _MOST_MONOMIALS_IN_SINGLE
         is_small = self.particles <= _MOST_IN_SINGLE and not any(g.solved for g in program.groups)
         return is_small and 0 < self._strength < _STRONGEST_IN_SINGLE
 
     def _determinants(self, mode: int) -> Term:
         scale = math.sqrt(self.rate / 2)
         if self._closed_shells and mode != determinants.SHARES:
-            monomials = orbitals.Monomials(scale, self._free_energy, self._closed_shells[0])
+            monomials = closed.Monomials(scale, self._free_energy, self._closed_shells[0])
             return determinants.term(mode, monomials, self._closed_program, np.ones(1))
         fewest = self._expansion.space.fewest
         # Where all terms have the same quanta, the energy is a constant to the last bit.

@@ -1,6 +1,7 @@
 """Which levels the composite fermions fill, at the filling n/(2pn ± 1)."""
 
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 from cdmc.errors import Impossible
@@ -61,6 +62,7 @@ class Liquid(NamedTuple):
         left, rest = divmod(spare, self.filling.numerator)
         return left if left >= 0 and rest == 0 else None
 
+    @cache  # noqa: B019 (there are only a few hundred liquids)
     def sizes(self) -> list[int]:
         most = MOST_IN_A_PRODUCT if self.is_product else MOST_IN_A_DETERMINANT
         fluxes = {size: self.flux_left(size) for size in range(2, most + 1)}
