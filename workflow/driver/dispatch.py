@@ -23,10 +23,14 @@ from workflow.store.arrays import Cell
 from workflow.store.journal import Outcome
 from workflow.store.writer import Writer
 
-_BATCH_SECONDS = 0.1  # tiny runs share a task up to this cost, since a task costs about 5 ms
+# Tiny runs share a task, since a task costs about 5 ms. While many wait, the tasks are long enough
+# to keep the workers busy during a write; at the end they are short, so that all finish together.
+_BATCH_SECONDS = 0.1, 2.0
+_BATCHES_FOR_A_THREAD = 4
 RUN_OVERHEAD_SECONDS = 0.003
 _SORTED_TOGETHER = 256  # longest first within so many neighbours, which share the store's chunks
 _PUBLISH_SECONDS = 2.0
+_MANY_RUNS = 1000  # are written at once, beside the workers, and not left for the end
 SILENCE_SECONDS = 900.0
 _KILLER = (
     "Its worker died every time that this run was tried, also when it ran alone. "
@@ -86,6 +90,7 @@ class Dispatcher:
         self.suspects: deque[Pending] = deque()
         self.flying: dict[futures.Future[list[Outcome]], list[Pending]] = {}
         self.saved = 0  # segments
+        self.unpublished = 0  # runs that have ended
         self.alone = False  # whether the one task in flight is a suspect
 
     def run(self, pending: list[Pending], noun: str) -> None:
@@ -99,8 +104,9 @@ class Dispatcher:
                 self.pool.tend(len(self.flying))
                 self._collect(timeout=0.2)
                 self._note_silence()
-                if (now := time.monotonic()) > next_publish:
+                if (now := time.monotonic()) > next_publish or self.unpublished >= _MANY_RUNS:
                     self.writer.publish()
+                    self.unpublished = 0
                     # However slow the disk is, writing takes only a small share of the time.
                     next_publish = now + max(_PUBLISH_SECONDS, 30 * (time.monotonic() - now))
             if self.flying:
@@ -125,9 +131,11 @@ class Dispatcher:
         while self.waiting and len(self.flying) < 2 * self.pool.threads:
             batch = [self.waiting.popleft()]
             cost = 0.0
+            share = len(self.waiting) / (_BATCHES_FOR_A_THREAD * self.pool.threads)
+            room = np.clip(share * RUN_OVERHEAD_SECONDS, *_BATCH_SECONDS)
             while len(self.waiting) > 2 * self.pool.threads:
                 cost += batch[-1].seconds_left
-                if cost + self.waiting[0].seconds_left > _BATCH_SECONDS:
+                if cost + self.waiting[0].seconds_left > room:
                     break
                 batch.append(self.waiting.popleft())
             self._launch(batch, alone=False)
@@ -156,7 +164,8 @@ class Dispatcher:
             except Exception as error:
                 trouble = error
                 continue
-            for item, outcome in zip(batch, outcomes, strict=True):
+            self.waiting.extendleft(reversed(batch[len(outcomes) :]))
+            for item, outcome in zip(batch, outcomes, strict=False):
                 self._save(item, outcome)
         self.writer.journal.commit()
         if trouble and not self.interrupt.signal:
@@ -173,6 +182,7 @@ class Dispatcher:
         before = item.seconds_left
         item.progress = outcome.progress
         if ended:
+            self.unpublished += 1
             self.progress.advance(before, runs=1)
         else:
             self.progress.advance(before - item.seconds_left)

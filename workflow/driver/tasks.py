@@ -38,7 +38,7 @@ def engine_version() -> str:
 def run_segments(
     version: str, sweep: str, seconds: float, may_borrow: bool, jobs: bytes
 ) -> list[Outcome]:
-    """Advance each job until it ends or the time is up.
+    """Advance each job until it ends or the time is up. The last ones may then have no outcome.
 
     The jobs travel packed, so that a worker with another version says so before it reads them.
     """
@@ -49,7 +49,16 @@ def run_segments(
         )
     deadline = time.monotonic() + seconds
     cores = _cores_of(get_worker()) if may_borrow else Cores(1)
-    return [_run_segment(job, sweep, deadline, cores) for job in pickle.loads(jobs)]
+
+    def keep_going() -> bool:
+        return time.monotonic() < deadline and sweep not in stopping
+
+    outcomes = []
+    for job in pickle.loads(jobs):
+        outcomes.append(_run_segment(job, keep_going, cores))
+        if not keep_going():
+            break
+    return outcomes
 
 
 def _cores_of(worker: Worker) -> Cores:
@@ -57,10 +66,7 @@ def _cores_of(worker: Worker) -> Cores:
     return _cores.get(worker) or _cores.setdefault(worker, Cores(worker.state.nthreads))
 
 
-def _run_segment(job: Job, sweep: str, deadline: float, cores: Cores) -> Outcome:
-    def keep_going() -> bool:
-        return time.monotonic() < deadline and sweep not in stopping
-
+def _run_segment(job: Job, keep_going: Callable[[], bool], cores: Cores) -> Outcome:
     with cores.taken() as seat:
         start = time.perf_counter()
         try:

@@ -230,13 +230,14 @@ def padded(values: Array, name: str, sizes: tuple[int, ...]) -> Array:
     lead = values.ndim - len(dims)
     if values.shape[lead:] == sizes:
         return values
-    widths = [(0, 0)] * lead
+    inside: list[Any] = [...]
     for dim, size, present in zip(dims, sizes, values.shape[lead:], strict=True):
         before = (size - present) // 2 if dim in ("x", "y") else 0
-        widths.append((before, size - present - before))
+        inside.append(slice(before, before + present))
+    wide = np.full(values.shape[:lead] + sizes, blank(name) if "block" in dims else 0, values.dtype)
+    wide[tuple(inside)] = values
     if "block" in dims:
-        return np.pad(values, widths, constant_values=blank(name))
-    wide = np.pad(values, widths)
+        return wide
     wide[np.isnan(values).all(axis=tuple(range(lead, values.ndim)))] = blank(name)
     return wide
 
