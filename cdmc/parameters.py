@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import re
@@ -79,6 +80,7 @@ class Checked:
     """A frozen dataclass whose `parameter` fields are validated and made canonical."""
 
     @classmethod
+    @functools.cache
     def parameters(cls) -> dict[str, Parameter]:
         return {f.name: f.metadata["parameter"] for f in dataclasses.fields(cls) if f.metadata}
 

@@ -35,11 +35,13 @@ def liquid(tmp_path_factory):
 
 
 def compile_latex(body, folder):
+    body = body.replace(r"\makebox[\linewidth]{", r"\hbox to 510pt{\hfil")  # a journal's page
     source = rf"\documentclass{{article}}\begin{{document}}{body} end\end{{document}}"
     (folder / "paper.tex").write_text(source, "ascii")
     line = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(line, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
     assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+    assert b"too wide) detected" not in done.stdout
 
 
 def test_a_figure_goes_on_ones_own_axes_with_the_fields_symbols(liquid):

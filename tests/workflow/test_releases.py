@@ -21,6 +21,7 @@ from workflow.store.schema import FORMAT_VERSION
 
 STORES = Path(__file__).parent / "stores"
 FUNCTIONS = STORES / "functions_of_0_2_0.json"  # E_L and the gradient, as that release gave them
+CUSTOM = {"format-1-custom": "format_1_custom.py", "format-2-slater-shaped": "shaped_well.py"}
 FIRST, *OTHERS = sorted(path.stem for path in STORES.glob("*.zip"))
 
 
@@ -30,7 +31,7 @@ def unpacked(name, store):
     old = load(store)
     spec = json.loads(old.attrs["spec"])
     spec["run"]["blocks"] += 3
-    return old, spec | ({"custom": STORES / "format_1_custom.py"} if "custom" in name else {})
+    return old, spec | ({"custom": STORES / CUSTOM[name]} if name in CUSTOM else {})
 
 
 @pytest.mark.parametrize("name", [FIRST, *slow(*OTHERS)])
@@ -108,7 +109,8 @@ def test_another_seed_that_was_added_to_a_format_1_store_is_not_overwritten(stor
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("release", "last_output", "files"), [("0_1_0", "figures/*.png", 6), ("0_2_0", "gaas.html", 1)]
+    ("release", "last_output", "files"),
+    [("0_1_0", "figures/*.png", 6), ("0_2_0", "gaas.html", 1), ("0_3_0", "*.pdf", 2)],
 )
 def test_a_program_written_for_a_release(release, last_output, files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -8,6 +8,7 @@ from workflow.analysis.tables.per_point import Listing, Row, Summary
 from workflow.report import labels, table
 from workflow.report.table import Table
 
+_PAGE_WIDTH = 115  # small characters across both columns of a journal
 _SPECIAL = {c: f"\\{c}" for c in "#$%&_{}"} | {c: f"{{{c}}}" for c in "[]*"}
 _SPECIAL |= {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}", "`": "", '"': "''"}
 _MATH = {"<": "<", ">": ">", "|": "|", "−": "-", "ħ": r"\hbar", "ℓ": r"\ell", "→": r"\to"}
@@ -80,7 +81,22 @@ def as_latex(listing: Listing) -> str:
     return "\n\n".join(shown) or "% There is no result yet."
 
 
-def _float(part: Table, notes: list[str], record: Row) -> str:
+def _float(whole: Table, notes: list[str], record: Row) -> str:
+    caption = " ".join(escaped(note.rstrip(".") + ".") for note in notes)
+    parts = whole.split(_PAGE_WIDTH - table.column_width("", whole.flags)) or [whole]
+    return "\n".join(
+        [
+            r"\begin{table*}",
+            rf"\caption{{{caption}}}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            "\n\\par\\medskip\n".join(_tabular(part, record) for part in parts),
+            r"\end{table*}",
+        ]
+    )
+
+
+def _tabular(part: Table, record: Row) -> str:
+    """One that is wider than the text reaches into both margins alike."""
     units = {key: unit_of(key, record) for key in part.labels}
     heads = [name_of(key, record) + f" ({unit})" * bool(unit) for key, unit in units.items()]
     heads += map(escaped, [*part.values, *["flags"] * any(part.flags)])
@@ -90,19 +106,14 @@ def _float(part: Table, notes: list[str], record: Row) -> str:
         for row in zip(*columns, strict=True)
     ]
     head, *body = (" & ".join(row) + r" \\" for row in [heads, *rows])
-    caption = " ".join(escaped(note.rstrip(".") + ".") for note in notes)
     return "\n".join(
         [
-            r"\begin{table*}",
-            rf"\caption{{{caption}}}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\begin{{tabular}}{{{'l' * len(heads)}}}",
+            rf"\makebox[\linewidth]{{\begin{{tabular}}{{{'l' * len(heads)}}}",
             r"\hline\hline",
             head,
             r"\hline",
             *body,
             r"\hline\hline",
-            r"\end{tabular}",
-            r"\end{table*}",
+            r"\end{tabular}}",
         ]
     )

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+from rich.cells import cell_len
+
 from cdmc.statistics import with_error
 from workflow.analysis.tables.combined import Derived
 from workflow.analysis.tables.per_point import Listing, Row, Summary
@@ -11,6 +13,7 @@ from workflow.report.labels import briefly, equations, in_full
 from workflow.text import how_many
 
 CHECKS = ("χ²/dof", "τ fit", "Im E", "exact E")  # in the order in which a narrow table drops them
+GAP = 2  # characters between two columns
 KAPPA_IS = "The mixing κ is the coordinate coulomb."
 _SHORT = {f"{part}_energy": part for part in ("kinetic", "potential", "interaction")}
 _SHORT |= {"radius_squared": "⟨r²⟩", "inverse_distance": "Σ1/r"}
@@ -41,6 +44,25 @@ class Table(NamedTuple):
 
     def without(self, names: list[str]) -> "Table":
         return self._replace(values={k: v for k, v in self.values.items() if k not in names})
+
+    @property
+    def width(self) -> int:
+        """In characters, without the flags."""
+        columns = (self.labels | self.values).items()
+        return sum(column_width(name, cells) + GAP for name, cells in columns) - GAP
+
+    def split(self, width: int) -> list["Table"]:
+        """Into tables that each have the labels. The flags go with the first."""
+        parts: list[Table] = []
+        for name, cells in self.values.items() if self.flags else ():
+            if not parts or parts[-1].width + GAP + column_width(name, cells) > width:
+                parts.append(Table(self.labels, {}, [""] * len(cells) if parts else self.flags))
+            parts[-1].values[name] = cells
+        return [self] if any(part.width > width for part in parts) else parts
+
+
+def column_width(name: str, cells: list[str]) -> int:
+    return max(map(cell_len, [name, *cells]))
 
 
 def _measured(record: Row, value: str, error: str) -> str:

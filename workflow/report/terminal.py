@@ -9,9 +9,8 @@ from rich.cells import cell_len
 from workflow.analysis.tables.combined import Derived
 from workflow.analysis.tables.per_point import Listing, Summary
 from workflow.report import table
-from workflow.report.table import Table
+from workflow.report.table import GAP, Table, column_width
 
-_GAP = 2
 _KEPT_TOGETHER = re.compile(
     r"\S+ = \S+|(?:is )?(?:an )?upper bound|fixed-phase energy|`.*?`|--\S+ [\d,]+"
 )
@@ -31,19 +30,8 @@ def as_table(listing: Listing) -> str:
         tables = [table.derived(listing)]
         notes = [table.derived_note(listing)]
     notes += [f"{flag}: {text}" for flag, text in table.remedies(listing).items()]
-    parts = ["\n".join(_lines(part, width)) for whole in tables for part in _split(whole, width)]
+    parts = ["\n".join(_lines(part, width)) for whole in tables for part in whole.split(width)]
     return "\n\n".join([*parts, "\n".join(_wrapped(note, width) for note in notes)])
-
-
-def _width_of(part: Table) -> int:
-    """Without the flags, which go under their row if need be."""
-    return (
-        sum(_size(name, cells) + _GAP for name, cells in (part.labels | part.values).items()) - _GAP
-    )
-
-
-def _size(name: str, cells: list[str]) -> int:
-    return max(map(cell_len, [name, *cells]))
 
 
 def _spare_columns(whole: Table, width: int) -> list[str]:
@@ -51,23 +39,13 @@ def _spare_columns(whole: Table, width: int) -> list[str]:
     spare = [name for name in table.CHECKS if name in whole.values]
     room = width - len("  flags") * any(whole.flags)
     return next(
-        (spare[:n] for n in range(len(spare)) if _width_of(whole.without(spare[:n])) <= room), spare
+        (spare[:n] for n in range(len(spare)) if whole.without(spare[:n]).width <= room), spare
     )
-
-
-def _split(whole: Table, width: int) -> list[Table]:
-    """Into tables that each have the labels. The flags go with the first."""
-    parts: list[Table] = []
-    for name, cells in whole.values.items() if whole.flags else ():
-        if not parts or _width_of(parts[-1]) + _GAP + _size(name, cells) > width:
-            parts.append(Table(whole.labels, {}, [""] * len(cells) if parts else whole.flags))
-        parts[-1].values[name] = cells
-    return [whole] if any(_width_of(part) > width for part in parts) else parts
 
 
 def _lines(part: Table, width: int) -> list[str]:
     columns = part.labels | part.values
-    if _width_of(part) > width:  # not even one value fits beside the labels
+    if part.width > width:  # not even one value fits beside the labels
         rows = (
             [f"{name} = {cells[k]}" for name, cells in columns.items() if cells[k]]
             + [flags] * bool(flags)
@@ -75,12 +53,12 @@ def _lines(part: Table, width: int) -> list[str]:
         )
         return [_wrapped(", ".join(row), width) for row in rows]
 
-    sizes = [_size(name, cells) for name, cells in columns.items()]
+    sizes = [column_width(name, cells) for name, cells in columns.items()]
     lines = []
     grid = [tuple(columns), *zip(*columns.values(), strict=True)]
     for row, flags in zip(grid, ["flags" * any(part.flags), *part.flags], strict=True):
         line = "".join(
-            cell + " " * (size + _GAP - cell_len(cell))
+            cell + " " * (size + GAP - cell_len(cell))
             for cell, size in zip(row, sizes, strict=True)
         )
         if not flags or cell_len(line + flags) <= width:

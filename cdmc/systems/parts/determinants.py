@@ -158,14 +158,16 @@ def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
     total = constant(minors[0], 0.0)
     for k in range(split + program.groups[1].minors):
         pulls[k] = total
-    for k in range(program.terms):
-        first = program.first[k]
-        second = split + program.second[k]
-        weight = _weight(p.imaginary, p.weights[k], k, total)
-        pulls[first] = multiply_add(weight, minors[second], pulls[first])
-        pulls[second] = multiply_add(weight, minors[first], pulls[second])
-    for k in range(program.groups[0].first_used, split):
-        total = multiply_add(minors[k], pulls[k], total)
+    for first in range(program.groups[0].first_used, split):
+        own = minors[first]
+        pull = constant(total, 0.0)
+        for k in range(program.terms_from[first], program.terms_from[first + 1]):
+            second = split + program.second[k]
+            weight = _weight(p.imaginary, p.weights[k], k, total)
+            pull = multiply_add(weight, minors[second], pull)
+            pulls[second] = multiply_add(weight, own, pulls[second])
+        pulls[first] = pull
+        total = multiply_add(own, pull, total)
     total = never_zero(total)
     over = rounded(total, reciprocal(widened(total)))
     for g in range(2):

@@ -1,7 +1,8 @@
 """A sum of determinants, written as the lists that the kernel follows.
 
 The electrons form two groups, and each term is a product of one determinant from each. The groups
-are the two spins; or, if all spins are up and it saves work, two halves, by Laplace's expansion.
+are the two spins; or, where it saves work, two halves, by Laplace's expansion. The second half then
+holds the rest of the spins that are up, and all those that are down.
 
 A group's determinants are expanded by minors, which many of them share. If they are large, the
 matrix is first solved against one of them, the reference. Each is then the reference times a minor
@@ -39,11 +40,13 @@ class Program(NamedTuple):
     orbitals: int
     groups: tuple[Group, Group]
     terms: int
+    terms_from: Array  # for each minor of the first group, and for one more
     first: Array  # for each term, like the rest: its minor in the first group
     second: Array
     owner: Array  # the determinant that it is a part of
     sign: Array
-    cost: int  # at most, in complex multiplications. It decides a dot's default `shells`
+    work: int  # at most, in complex multiplications
+    cost: int  # the same if the spins are never mixed. It decides a dot's default `shells`
 
 
 class _Term(NamedTuple):
@@ -71,40 +74,52 @@ def compile_sum(
     determinants: Sequence[tuple[Columns, Columns]], orbitals: int, solved: bool = False
 ) -> Program:
     """With `solved`, even small determinants are solved against a reference."""
-    ways = [[_Term(determinant, owner, 1) for owner, determinant in enumerate(determinants)]]
-    up, down = determinants[0]
-    if not (solved or down) and len(up) <= _MOST_TO_HALVE:
-        ways.append([half for term in ways[0] for half in _halved(term)])
-    return min((_compile(terms, orbitals, solved) for terms in ways), key=lambda way: way.cost)
+    terms = [_Term(determinant, owner, 1) for owner, determinant in enumerate(determinants)]
+    ways = [_compile(terms, orbitals, solved)]
+    up, down = map(len, determinants[0])
+    half = (up + down) // 2
+    if not solved and half < up and up + down <= _MOST_TO_HALVE:
+        halves = [part for term in terms for part in _halved(term, half)]
+        ways.append(_compile(halves, orbitals, solved, up - half if down else 0))
+    best = min(ways, key=lambda way: way.work)
+    return best._replace(cost=ways[0].work) if down else best
 
 
-def _halved(term: _Term) -> list[_Term]:
-    filling = term.factors[0]
+def _halved(term: _Term, half: int) -> list[_Term]:
+    filling, down = term.factors
     halves = []
-    for first in itertools.combinations(filling, len(filling) // 2):
+    for first in itertools.combinations(filling, half):
         second = tuple(column for column in filling if column not in first)
         sign = parity([filling.index(column) for column in first + second])
-        halves.append(_Term((first, second), term.owner, sign))
+        halves.append(_Term((first, second + down), term.owner, sign))
     return halves
 
 
-def _compile(terms: list[_Term], orbitals: int, solved: bool) -> Program:
-    (up, first, up_signs, up_cost), (down, second, down_signs, down_cost) = (
-        _group([term.factors[k] for term in terms], orbitals, solved) for k in (0, 1)
+def _compile(terms: list[_Term], orbitals: int, solved: bool, mixed: int = 0) -> Program:
+    """`mixed` is the number of spins that are up in a second group that has both kinds."""
+    up, first, up_signs, up_work = _group([t.factors[0] for t in terms], orbitals, solved)
+    down, second, down_signs, down_work = _group(
+        [t.factors[1] for t in terms], orbitals, solved, mixed
     )
     owners = np.array([term.owner for term in terms])
     signs = up_signs * down_signs * [float(term.sign) for term in terms]
-    cost = up_cost + down_cost + 2 * len(terms) + 4 * (up.electrons + down.electrons) * orbitals
-    return Program(orbitals, (up, down), len(terms), first, second, owners, signs, cost)
+    work = up_work + down_work + 2 * len(terms) + 4 * (up.electrons + down.electrons) * orbitals
+    order = np.argsort(first, kind="stable")
+    terms_from = np.searchsorted(first[order], range(up.minors + 1))
+    listed = first[order], second[order], owners[order], signs[order]
+    return Program(orbitals, (up, down), len(terms), terms_from, *listed, work, work)
 
 
-def _group(fillings: list[Columns], orbitals: int, solved: bool) -> tuple[Group, Array, Array, int]:
-    """Also each filling's minor and its sign, and the cost."""
+def _group(
+    fillings: list[Columns], orbitals: int, solved: bool, mixed: int = 0
+) -> tuple[Group, Array, Array, int]:
+    """Also each filling's minor and its sign, and the work."""
     size = len(fillings[0])
     distinct = sorted({*fillings})
     inverting_each = len(distinct) * (size**3 + 4 * size * size + 10 * size)
     wanted = {filling: ((tuple(range(size)), filling), 1) for filling in distinct}
-    minors = None if solved else _with_smaller_ones(wanted, most_edges=inverting_each / 4)
+    most_edges = np.inf if mixed else inverting_each / 4
+    minors = None if solved else _with_smaller_ones(wanted, mixed, most_edges)
     reference: Columns = ()
     if minors is None:
         uses = Counter(column for filling in distinct for column in filling)
@@ -113,12 +128,11 @@ def _group(fillings: list[Columns], orbitals: int, solved: bool) -> tuple[Group,
         minors = _with_smaller_ones(wanted) or []
 
     number = {minor: k for k, minor in enumerate(minors)}
-    edges = [
-        (row * orbitals + column, number[rest]) for m in minors for row, column, rest in _edges(m)
-    ]
+    each = [_edges(minor, mixed) for minor in minors]
+    edges = [(row * orbitals + column, number[rest]) for own in each for row, column, rest in own]
     entry, smaller = np.array(edges, int).reshape(-1, 2).T
     columns = np.array([*reference, *sorted({*range(orbitals)} - {*reference})])
-    edges_from = np.cumsum([len(rows) for rows, _ in minors])
+    edges_from = np.cumsum([len(own) for own in each])
     places, signs = np.transpose([(number[wanted[f][0]], wanted[f][1]) for f in fillings])
     counts = len(minors), places.min()
     group = Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
@@ -133,17 +147,18 @@ def _against(reference: Columns, filling: Columns) -> tuple[Minor, int]:
     return (holes, added), parity([filling.index(column) for column in replaced.values()])
 
 
-def _edges(minor: Minor) -> list[tuple[int, int, Minor]]:
-    """Laplace's expansion along the last row."""
+def _edges(minor: Minor, mixed: int) -> list[tuple[int, int, Minor]]:
+    """Laplace's expansion along the last row. A spin that is down has no entry where one is up."""
     rows, columns = minor
+    start = mixed if len(rows) > mixed else 0
     return [
-        (rows[-1], column, (rows[:-1], columns[:k] + columns[k + 1 :]))
-        for k, column in enumerate(columns)
+        (rows[-1], columns[k], (rows[:-1], columns[:k] + columns[k + 1 :]))
+        for k in range(start, len(columns))
     ]
 
 
 def _with_smaller_ones(
-    wanted: dict[Columns, tuple[Minor, int]], most_edges: float = np.inf
+    wanted: dict[Columns, tuple[Minor, int]], mixed: int = 0, most_edges: float = np.inf
 ) -> list[Minor] | None:
     """All the minors that it takes, from the smallest up. None if they have too many edges."""
     found: set[Minor] = {((), ())}
@@ -152,5 +167,5 @@ def _with_smaller_ones(
         found |= new
         if sum(len(rows) for rows, _ in found) > most_edges:
             return None
-        new = {rest for minor in new for _, _, rest in _edges(minor)} - found
+        new = {rest for minor in new for _, _, rest in _edges(minor, mixed)} - found
     return sorted(found, key=lambda minor: (len(minor[0]), minor))

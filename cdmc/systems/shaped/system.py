@@ -120,7 +120,7 @@ class Shaped(Electrons):
     @property
     def seconds_per_step(self) -> float:
         orbitals = self.solution.orbitals
-        cost = self.solution.program.cost + 1.5 * self.particles * orbitals.terms * (
+        cost = self.solution.program.work + 1.5 * self.particles * orbitals.terms * (
             orbitals.orbitals + 3
         )
         return 1e-9 * (40 * self.particles + 0.8 * self.particles**2 + 0.14 * cost)

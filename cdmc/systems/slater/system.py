@@ -106,7 +106,7 @@ class Slater(Electrons):
 
     @property
     def seconds_per_step(self) -> float:
-        cost = self._expansion.program.cost / (4 if self._closed_shells else 1)
+        cost = self._expansion.program.work / (4 if self._closed_shells else 1)
         return 1e-9 * (10 * self.particles + 0.8 * self.particles**2 + 0.14 * cost)
 
     @property
