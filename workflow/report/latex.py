@@ -88,7 +88,7 @@ def _float(whole: Table, notes: list[str], record: Row) -> str:
         [
             r"\begin{table*}",
             rf"\caption{{{caption}}}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{4pt}",
             "\n\\par\\medskip\n".join(_tabular(part, record) for part in parts),
             r"\end{table*}",
         ]
