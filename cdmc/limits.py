@@ -1,14 +1,16 @@
-"""A limit on the address space, as `ulimit -v` sets on login nodes. It needs no library."""
+"""The limits that `ulimit` sets on clusters, on addresses and on stacks. It needs no library."""
 
 import ctypes
 import os
 import sys
+import threading
 from contextlib import suppress
 
 from cdmc.errors import InputError
 
 # Below this, a library may abort the process with no word of why.
 _LEAST_TO_SWEEP = 1000 * 2**20
+_STACK = 8 * 2**20  # the usual one of Linux, which holds the largest of the kernel's tables
 _M_ARENA_MAX = -8  # of glibc's mallopt
 
 
@@ -41,3 +43,11 @@ def fit_within_limit(sweeps: bool) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with suppress(AttributeError, OSError):  # each thread's own arena would reserve 64 MB
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def enlarge_thread_stacks() -> None:
+    """Of threads that start later. On Windows, or with `ulimit -s unlimited`, they get 2 MB."""
+    if sys.platform == "darwin":  # Python gives them 16 MB
+        return
+    if (chosen := threading.stack_size(_STACK)) > _STACK:
+        threading.stack_size(chosen)

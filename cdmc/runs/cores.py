@@ -9,6 +9,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from cdmc.limits import enlarge_thread_stacks
+
+enlarge_thread_stacks()  # a worker imports this before its first thread walks
+
 LEAST_SHARE_SECONDS = 0.001  # a shorter part is not worth waking a thread for
 
 

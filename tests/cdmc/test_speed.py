@@ -1,5 +1,7 @@
 """What makes a run faster must not change its numbers."""
 
+import subprocess
+import sys
 import threading
 import time
 
@@ -12,7 +14,7 @@ from cdmc.kernel.layout import ENERGY, LOG
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs import cores
 from cdmc.systems.probe import rows_at
-from tests.helpers import assert_same_bits, finish, rounding_of, slow, start_cdmc
+from tests.helpers import ROOT, assert_same_bits, finish, rounding_of, slow, start_cdmc
 
 CLOSED = cdmc.Slater(particles=6, momentum=0, spin=0, shells=0)
 
@@ -109,3 +111,15 @@ def test_a_second_process_compiles_and_the_bits_are_the_same(tmp_path):
         return status, table, sorted(path.name for path in (tmp_path / name).glob("*/*/*"))
 
     assert sweep("helped", "--workers", 2) == sweep("alone", "--workers", 1)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit of Linux")
+@pytest.mark.parametrize("cluster", [[], ["--cluster", "local"]], ids=["threads", "local"])
+def test_the_largest_tables_fit_where_threads_get_a_small_stack(cluster, tmp_path):
+    flags = "--system sphere --filling 2/5 --particles 64 --optimize false --pure-time 0"
+    short = "--walkers 2 --tau 0.5 --blocks 3 --warmup 0 --workers 1"
+    line = [sys.executable, "-m", "cdmc_cli", "sweep", *flags.split(), *short.split(), *cluster]
+    limited = ["bash", "-c", 'ulimit -s 1024 && exec "$@"', "-", *line, "-o", tmp_path / "store"]
+    done = subprocess.run(limited, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

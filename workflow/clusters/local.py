@@ -2,7 +2,6 @@
 
 import json
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -73,8 +72,6 @@ class Local:
             _require_main_guard()
             options = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1"}
             options |= {"security": True, "protocol": "tls://"} if self.tls else {}
-        elif sys.platform == "win32":  # its threads' stacks are too small for the kernel's tables
-            threading.stack_size(2**24)
         with own_scheduler(
             self.dashboard,
             processes=self.processes,
