@@ -13,11 +13,8 @@ PUBLISHED = {
 
 spec = {"system": "sphere", "particles": [6, 12], "kappa": [0, 1, 5, 10, 15]}
 ds = workflow.sweep(spec | {"walkers": 256, "blocks": 60}, "mixing.zarr")
-print(
-    ds.cdmc.table()[
-        ["particles", "coulomb", "energy_per_particle", "energy_per_particle_error", "flags"]
-    ]
-)
+columns = ["particles", "coulomb", "energy_per_particle", "energy_per_particle_error", "flags"]
+print(ds.cdmc.table()[columns].to_string())
 
 figure = plots.energy_per_particle(ds, x="coulomb")
 axes = figure.axes[0]

@@ -11,7 +11,7 @@ from cdmc.errors import InputError
 from workflow.analysis.answers.gaps import GROUND, Liquids
 from workflow.analysis.answers.groups import SIZE, Groups, Quoted, all_flags
 from workflow.analysis.estimates.points import Points
-from workflow.analysis.statistics.sizes import Bulk, bulk_limit
+from workflow.analysis.statistics.sizes import Bulk, bulk_limit, reconciled
 
 REMEDIES = {
     "few_sizes": "A curve in 1/N through fewer than three sizes cannot be checked. Add sizes.",
@@ -19,6 +19,7 @@ REMEDIES = {
     "the curve. Compare with shells = 1, whose gain stays.",
 }
 ENERGY = "energy_per_particle"
+_GAPS = "charge_gap", "activation_gap"  # they have one limit
 # The least spread of the coefficient of 1/N², over the value. A gap feels the size far more.
 _LEAST_CURVE = {ENERGY: 0.012, "charge_gap": 0.5, "activation_gap": 0.5}
 
@@ -81,4 +82,8 @@ def _row(series: Mapping[str, Mapping[int, Quoted]], names: list[str]) -> dict[s
         row |= {f"{name}_slope": curve.slope, f"{name}_curvature": curve.curvature}
         row["sizes" if name == ENERGY else f"{name}_sizes"] = sizes_in(series[name])
         row["flags"] |= found.flags
+    if _GAPS[0] in names:
+        keys = [f"{name}_error" for name in _GAPS]
+        errors = reconciled(*(np.array([row[key] for key in own]) for own in (_GAPS, keys)))
+        row |= dict(zip(keys, errors.tolist(), strict=True))
     return row

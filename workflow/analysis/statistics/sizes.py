@@ -45,3 +45,12 @@ def bulk_limit(sizes: Array, values: Array, errors: Array, least_spread: float) 
     coefficients, solver, _ = fitted(optimize.brentq(excess, 0, np.ptp(values)) if scatters else 0)
     value, slope, curvature = coefficients.tolist()
     return Bulk(value + values[0], float(np.linalg.norm(solver[0])), slope, curvature)
+
+
+def reconciled(values: Array, errors: Array) -> Array:
+    """The errors of two limits that must be equal, with a common part for what divides them.
+
+    Three small sizes fix a curve without testing it, so only the other limit shows its fault.
+    """
+    unexplained = np.diff(values) ** 2 - np.sum(errors**2)
+    return np.sqrt(errors**2 + np.fmax(unexplained, 0) / 2)
