@@ -140,6 +140,10 @@ def test_both_gaps_have_one_bulk_limit(store, cdmc_command):
     assert abs(row["charge_gap"] - row["activation_gap"]) < 1.001 * joint
     # Five seeds together leave the two limits 0.010(3) apart, which the errors must hold.
     assert joint < 0.010 + 2 * 0.004  # one seed's difference scatters by 0.004
+    # Wide errors must not hide the attraction, which takes about 0.006 from the limit.
+    gaps = load(store).cdmc.table("gap")
+    bare = gaps[["particles", "exciton_gap", "exciton_gap_error"]].to_numpy().T
+    assert row["activation_gap"] - bulk_limit(*bare, 0.05).value > 0.003
     assert (row["exciton_gap"], row["upper_bound"]) == (row["activation_gap"], False)
     assert (row["sizes"], row["charge_gap_phase_error"] > 0) == ([4, 6, 8], True)
 

@@ -1,4 +1,4 @@
-"""The term that every real factor exp(J) shares: it gathers ∇J in space, and then applies it.
+"""The shared term of real factors exp(J): it gathers ∇J in space, and then applies it.
 
 Projecting a gradient and applying it is a good part of a factor's cost. So factors that follow
 each other are joined into one term, which does that once for all of them.

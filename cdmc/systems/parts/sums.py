@@ -187,6 +187,7 @@ def _particle(p: _Particles, point: Any) -> Any:
 
 
 def _particle_sum(pack: Pack, particles: int, p: Parameters) -> None:
+    """For the factor alone. It rounds as the stored runs of `electron` and `dot` did."""
     for i in range(particles):
         point = embedded(p.surface, place_of(pack, i))
         f, gradient, laplacian = widened(_particle(p, rounded(zero_in(p.precision), point)))
