@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import subprocess
+import tracemalloc
 
 import psutil
 import pytest
@@ -169,3 +170,16 @@ def test_a_running_scheduler_by_file_and_by_address(tmp_path, cdmc_command, monk
         )
         by_address = workflow.sweep(TINY, "b", cluster=cluster.scheduler_address)
     assert_same_bits(load("a"), by_address)
+
+
+def test_a_checkpoint_is_not_kept_once_its_task_has_ended(tmp_path):
+    size = 500_000
+    with choose_cluster(None, None, 1).start(tmp_path) as pool:
+        pool.submit(len, b"").result()
+        tracemalloc.start()
+        try:
+            assert all(pool.submit(len, os.urandom(size)).result() == size for _ in range(30))
+            kept = tracemalloc.get_traced_memory()[0]
+        finally:
+            tracemalloc.stop()
+    assert kept < 15 * size  # Dask's log would hold two copies of each

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client
 
 from cdmc.errors import InputError
-from workflow.clusters.pool import Pool, own_scheduler
+from workflow.clusters.pool import NO_MESSAGE_LOG, Pool, own_scheduler
 from workflow.progress import say
 from workflow.text import read_text
 
@@ -85,6 +86,11 @@ class Local:
             yield _OwnPool(client)
 
 
+def _connected(where: Any, **options: Any) -> Client:
+    with dask.config.set(NO_MESSAGE_LOG):
+        return Client(where, set_as_default=False, **options)
+
+
 @dataclass
 class Borrowed:
     client: Any  # or a cluster
@@ -97,7 +103,7 @@ class Borrowed:
         if hasattr(self.client, "submit"):
             yield Pool(self.client)
         else:
-            with Client(self.client, set_as_default=False) as client:
+            with _connected(self.client) as client:
                 yield Pool(client)
 
 
@@ -121,7 +127,7 @@ class Attached:
     @contextmanager
     def start(self, store: Path) -> Iterator[Pool]:
         try:
-            client = Client(self.address, timeout=10, set_as_default=False)
+            client = _connected(self.address, timeout=10)
         except Exception as error:
             raise InputError(
                 f"Cannot connect to a Dask scheduler at {self.address}: {error}. Check the address "

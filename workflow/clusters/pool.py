@@ -23,6 +23,8 @@ FIRST_NOTE_SECONDS = 20.0
 _NEXT_NOTE_SECONDS = 600.0
 # A checkpoint has to travel, so Dask's advice on large arguments does not apply.
 _LARGE_STATES = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+# Each connection would keep its last thousand messages for debugging, with their checkpoints.
+NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 
 
 class Pool:
@@ -90,7 +92,9 @@ def own_scheduler(
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("The dashboard needs Bokeh: pip install bokeh.")
     internals.keep_threads_on_loopback()
-    quiet: dict[str, Any] = settings | {
+    quiet: dict[str, Any] = {
+        **settings,
+        **NO_MESSAGE_LOG,
         "distributed.worker.profile.enabled": dashboard,
         "distributed.scheduler.idle-timeout": None,
         "distributed.scheduler.no-workers-timeout": None,
