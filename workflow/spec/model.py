@@ -46,6 +46,7 @@ class Spec:
     searched: tuple[str, ...] = ()  # the keys that were left for the system to find
     picks: Mapping[tuple[float, ...], Search | None] = field(default_factory=dict)  # what it found
     _systems: dict[tuple[float, ...], System] = field(default_factory=dict, repr=False)
+    _settings: dict[tuple[float, ...], Settings] = field(default_factory=dict, repr=False)
 
     @property
     def kind(self) -> type[Builtin]:
@@ -92,7 +93,9 @@ class Spec:
 
     def run_at(self, values: Mapping[str, float]) -> Run:
         own: dict[str, Any] = {key: values[key] for key in (*WALK_AXES, "replica")}
-        return Run(self.system_at(values), Settings(**self.shared, **own))
+        if (walk := tuple(own.values())) not in self._settings:
+            self._settings[walk] = Settings(**self.shared, **own)
+        return Run(self.system_at(values), self._settings[walk])
 
     def record_at(self, values: Mapping[str, float]) -> Record:
         """What the runs of this point share."""

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from cdmc.arrays import Arrays
 
-_ZSTD = numcodecs.Zstd(level=1, checksum=True)
+_ZSTD = numcodecs.Zstd(level=-5, checksum=True)  # three times as fast as level 1, and 5% larger
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _Contents = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
 
