@@ -16,7 +16,7 @@ from cdmc.kernel import random
 from cdmc.kernel.layout import ENERGY, X, Y, packs_at, place_of, row_of, rows_of
 from cdmc.kernel.terms import evaluate_all, link
 from cdmc.optimize.tuned import Tuned
-from cdmc.systems.parts.sums import _derivatives
+from cdmc.systems.parts.sums import _radial_pair
 from cdmc.vector.algebra import Complex, constant, multiply_add, reciprocal, square
 from cdmc.vector.jit import internal
 from cdmc.vector.lanes import narrow, sqrt, where
@@ -57,8 +57,9 @@ def one_electron(z, i, places, inverse, h, work, p):
     for j in range(N):
         if j != i:
             function = p.pairs.functions[int(i // HALF != j // HALF)]
-            u, pull, _ = _derivatives(p.pairs.surface, function, z - places[j])
-            log, v = log + u, v + pull
+            u, pull, _ = _radial_pair(p.pairs, function, sqrt(square(z - places[j])))
+            log += u
+            v += (z - places[j]) * pull
     return ratio, log, v * (4 * p.tau / (1.0 + sqrt(1.0 + 2 * p.tau * square(v))))
 
 

@@ -1,5 +1,6 @@
 """The code's arrows point one way, and the manual agrees with it."""
 
+import importlib
 import re
 
 import pytest
@@ -41,3 +42,11 @@ def test_the_manuals_flags_are_the_codes():
     manual = (ROOT / "docs/flags.md").read_text("utf-8")
     rows = [f"| `{name}` | {flag.when} | {flag.remedy} |" for name, flag in FLAGS.items()]
     assert [line for line in manual.splitlines() if line.startswith("| `")] == rows
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/*.py")))
+def test_a_benchmark_finds_what_it_imports(name):
+    """They take too long for CI to run them, and use internal names."""
+    if name == "pyqmc_walk":
+        pytest.importorskip("pyqmc")
+    assert importlib.import_module(f"benchmarks.{name}").__doc__
