@@ -91,6 +91,21 @@ def test_the_spheres_stronger_bend_is_within_the_error(rng):
     assert abs((points.energy / points.error).mean()) < 0.7  # 1.8 with the plane's bend
 
 
+def test_the_error_holds_the_noise_that_reaches_the_limit_through_the_slope(rng):
+    # One series on a line that barely rises, and few walkers, so that the priors add nothing.
+    energy = 0.05 * ar1(rng, 0, 1, 1, 1, 4000) + 1e-4 * TAUS
+
+    def analysed(nudges):
+        moved = energy + np.reshape(nudges, TAUS.shape)
+        return synthetic(moved, acceptance=1 - 8 * TAUS**1.5, walkers=[2]).cdmc
+
+    start = analysed([0, 0, 0])
+    limits = np.array([analysed(row).extrapolate().energy.item() for row in 1e-7 * np.eye(3)])
+    response = (limits - start.extrapolate().energy.item()) / 1e-7
+    propagated = np.linalg.norm(response) * start.energy().error.values[0, 0]
+    assert start.extrapolate().error.item() == pytest.approx(propagated, rel=0.02)
+
+
 def test_one_tau_gives_no_extrapolation(rng):
     ds = synthetic(ar1(rng, 0, 1, 3, 1, 100)).isel(tau=1, replica=0, point=0)
     point = ds.cdmc.extrapolate()

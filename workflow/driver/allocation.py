@@ -27,7 +27,7 @@ class Design(NamedTuple):
         def shorter(values: Array, power: float) -> Array:
             return np.insert(values, 0, values[0] * 0.5**power)
 
-        bend = Bend(*map(shorter, self.bend, (1, 1.5, 1.5, 2)))
+        bend = Bend(*map(shorter, self.bend, (1, 1.5, 1.5, 2, 1.5)))
         more = np.insert(self.blocks, 0, blocks)
         return Design(bend, shorter(self.variance, 0), shorter(self.cost, -1), more)
 

@@ -82,8 +82,8 @@ class Points:
         slope = polynomial(tau, self.steady, 1).coefficients[:, 1]
         # Only a single ring, or a deformed vortex, has been seen to bend with its slope.
         particles = self.selection.fact("particles")
-        slope *= ((particles == 1) | (self.selection.fact("slowest_time") > 0)) / np.sqrt(particles)
-        return Bend.of(tau, self.rejection, shared[:, None], slope[:, None])
+        share = ((particles == 1) | (self.selection.fact("slowest_time") > 0)) / np.sqrt(particles)
+        return Bend.of(tau, self.rejection, shared[:, None], slope[:, None], share[:, None])
 
     @cached_property
     def at_zero(self) -> Limit:

@@ -34,19 +34,28 @@ class Bend(NamedTuple):
     expected: Array
     rejection_term: Array
     square_term: Array
+    per_slope: Array  # how `expected` changes with the slope of a line through the same data
 
     @classmethod
-    def of(cls, tau: Array, rejection: Array, noise: Array, slope: Array) -> "Bend":
-        """`tau` is in units of 1/Ω, also in `slope`."""
-        rise = np.fmax(slope, 0)
+    def of(
+        cls, tau: Array, rejection: Array, noise: Array, slope: Array, share: Array | float = 1.0
+    ) -> "Bend":
+        """`tau` is in units of 1/Ω, also in `slope`. That `share` of the slope bends the line."""
+        rise = np.fmax(share * slope, 0)
         expected = KAPPA * noise + MU * rise
         spread = np.hypot(KAPPA_SPREAD * noise, MU_SPREAD * rise)
-        return cls(tau, -expected * rejection, -spread * rejection, LAMBDA_SPREAD * noise * tau**2)
+        return cls(
+            tau=tau,
+            expected=-expected * rejection,
+            rejection_term=-spread * rejection,
+            square_term=LAMBDA_SPREAD * noise * tau**2,
+            per_slope=-MU * share * (rise > 0) * rejection,
+        )
 
     def of_either_sign(self) -> "Bend":
         """For a walk that is not quite the one that was measured."""
         spread = np.hypot(self.expected, self.rejection_term)
-        return self._replace(expected=0 * self.expected, rejection_term=spread)
+        return self._replace(expected=0 * spread, rejection_term=spread, per_slope=0 * spread)
 
 
 class Limit(NamedTuple):
@@ -85,11 +94,25 @@ def posterior(bend: Bend, variance: Array, free: bool = False) -> tuple[Array, A
     x = bend.tau / np.max(np.where(use, bend.tau, 1e-9), axis=-1, keepdims=True)
     columns = 1 + 0 * x, x, bend.rejection_term / unit, x**2 if free else bend.square_term / unit
     design = np.where(use[..., None], np.stack(np.broadcast_arrays(*columns), axis=-1), 0)
-    weighted = design.mT * np.where(use, 1 / np.maximum(variance / unit**2, 1e-8), 0)[..., None, :]
+    weights = np.where(use, 1 / np.maximum(variance / unit**2, 1e-8), 0)
+    weighted = design.mT * weights[..., None, :]
     prior = np.diag([1e-12, 1e-12, 1, 1e-12 if free else 1])
     # With too few time steps it would be singular; such a result is not used.
     covariance = np.linalg.inv(np.nan_to_num(weighted @ design) * (1 + 1e-14 * np.eye(4)) + prior)
-    return design, covariance @ weighted, covariance[..., 0, 0] * unit[..., 0] ** 2
+    solver = covariance @ weighted
+    fed_back = _through_the_slope(bend, solver[..., 0, :], weights)
+    return design, solver, (covariance[..., 0, 0] + fed_back) * unit[..., 0] ** 2
+
+
+def _through_the_slope(bend: Bend, to_limit: Array, weights: Array) -> Array:
+    """What E₀'s variance gains because the expected bend follows the data's own, noisy slope."""
+    use = weights > 0
+    tau = np.where(use, bend.tau, 0)
+    centred = tau - np.sum(weights * tau, -1, keepdims=True) / weights.sum(-1, keepdims=True)
+    slope_variance = 1 / np.sum(weights * centred**2, axis=-1)
+    shared = slope_variance * np.sum(to_limit * centred, axis=-1)  # their covariance
+    lever = np.sum(to_limit * np.where(use, bend.per_slope, 0), axis=-1)
+    return np.where(lever == 0, 0, lever * (lever * slope_variance - 2 * shared))
 
 
 @np.errstate(all="ignore")
