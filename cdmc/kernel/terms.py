@@ -37,9 +37,9 @@ class Terms(NamedTuple):
 
 
 def in_single(term: Term) -> Term:
-    """For one whose parameters have a `precision`."""
+    """For one whose parameters have a `precision`. They may name their own kind of `single`."""
     values: Any = term[1]
-    return term[0], values._replace(precision=Single())
+    return term[0], values._replace(precision=getattr(values, "single", Single()))
 
 
 def link(terms: Sequence[Term]) -> Terms:

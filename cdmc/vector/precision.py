@@ -28,23 +28,32 @@ class Single(NamedTuple):
     pass
 
 
+class WideSingle(NamedTuple):
+    """Its strips fill two registers, whose sums then overlap. Its tables may be twice as large."""
+
+
+def _doubles_in_a_register() -> int:
+    features = cpu_target.target_context.codegen().magic_tuple()[2]
+    return 8 if "+avx512f" in features else 4
+
+
 def _zeros(precision: Any, doubles: int) -> Any:
-    is_single = precision.instance_class is Single
+    is_single = precision.instance_class is not Double
     strip = LanesType(SINGLE, 2 * doubles) if is_single else LanesType(DOUBLE, doubles)
     return strip(precision), lambda *_: vector_of(strip)(None)
 
 
 @intrinsic
 def zero_in(_: Any, precision: Any) -> Any:
-    """A strip of zeros. It has the same bytes in either precision."""
-    return _zeros(precision, STRIP)
+    """A strip of zeros. It has the same bytes in `Single` as in `Double`."""
+    is_wide = precision.instance_class is WideSingle
+    return _zeros(precision, 2 * _doubles_in_a_register() if is_wide else STRIP)
 
 
 @intrinsic
 def register_in(_: Any, precision: Any) -> Any:
     """Like `zero_in`, but no wider than a register, for loops that hold many numbers at once."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2]
-    return _zeros(precision, STRIP if "+avx512f" in features else STRIP // 2)
+    return _zeros(precision, _doubles_in_a_register())
 
 
 def _converted(x: Any, scalar: Any) -> Any:

@@ -14,6 +14,7 @@ from cdmc.kernel.layout import ENERGY, LOG
 from cdmc.optimize.tuned import Tuned
 from cdmc.runs import cores
 from cdmc.systems.probe import rows_at
+from cdmc.vector.precision import Single, WideSingle
 from tests.helpers import ROOT, assert_same_bits, finish, rounding_of, slow, start_cdmc
 
 CLOSED = cdmc.Slater(particles=6, momentum=0, spin=0, shells=0)
@@ -44,6 +45,17 @@ def test_factors_that_are_joined_give_what_they_gave_apart(system):
     z = rng.normal(size=(4, 50)) + 1j * rng.normal(size=(4, 50))
     assert len(joined) == 2 < len(terms)
     assert rows_at(joined, z) == pytest.approx(rows_at(terms, z), rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_wide_strips_give_the_bits_of_narrow_ones():
+    system = cdmc.Slater(particles=6, momentum=6, spin=1, shells=0)
+    (function, values), *_ = system.as_walked(system.core_terms())
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=(6, 70)) + 1j * rng.normal(size=(6, 70))
+    assert type(values.precision) is WideSingle
+    narrow = values._replace(precision=Single())
+    assert np.array_equal(rows_at([(function, values)], z), rows_at([(function, narrow)], z))
 
 
 def test_laughlins_product_stays_in_range_at_the_poles_and_where_electrons_meet():
@@ -116,9 +128,16 @@ def test_a_second_process_compiles_and_the_bits_are_the_same(tmp_path):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit of Linux")
 @pytest.mark.parametrize("cluster", [[], ["--cluster", "local"]], ids=["threads", "local"])
-def test_the_largest_tables_fit_where_threads_get_a_small_stack(cluster, tmp_path):
-    flags = "--system sphere --filling 2/5 --particles 64 --optimize false --pure-time 0"
-    short = "--walkers 2 --tau 0.5 --blocks 3 --warmup 0 --workers 1"
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--system sphere --filling 2/5 --particles 64",
+        "--system slater --particles 8 --spin 4 --momentum 37 --shells 2",
+    ],
+    ids=["sphere", "slater"],
+)
+def test_the_largest_tables_fit_where_threads_get_a_small_stack(flags, cluster, tmp_path):
+    short = "--optimize false --pure-time 0 --walkers 2 --tau 0.5 --blocks 3 --warmup 0 --workers 1"
     line = [sys.executable, "-m", "cdmc_cli", "sweep", *flags.split(), *short.split(), *cluster]
     limited = ["bash", "-c", 'ulimit -s 1024 && exec "$@"', "-", *line, "-o", tmp_path / "store"]
     done = subprocess.run(limited, cwd=ROOT, capture_output=True, text=True)

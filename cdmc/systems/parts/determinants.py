@@ -21,12 +21,13 @@ from cdmc.vector.lanes import LANES, Pack
 from cdmc.vector.linalg import invert
 from cdmc.vector.maths import arctan2
 from cdmc.vector.named import NamedType
-from cdmc.vector.precision import Double, never_zero, rounded, widened, zero_in
+from cdmc.vector.precision import Double, Single, WideSingle, never_zero, rounded, widened, zero_in
 from cdmc.vector.strips import Table, from_row, strip_like, table_like, width_of
 from cdmc.vector.tracing import formula
 
 # What the term does: fill the rows, add the phase, or add each D↑_k·D↓_k/Φ to further rows.
 TRIAL, PHASE_ONLY, SHARES = range(3)
+_MOST_WIDE_MINORS = 4096  # their tables then take 2 MB of a thread's stack
 
 
 class Orbitals(Protocol):
@@ -49,6 +50,11 @@ class _Sum(NamedTuple):
     weights: Array  # of the program's terms
     imaginary: Any  # their imaginary parts, or () if there are none
     precision: Any = Double()
+
+    @property
+    def single(self) -> Any:
+        minors = sum(group.minors for group in self.program.groups)
+        return WideSingle() if minors <= _MOST_WIDE_MINORS else Single()
 
 
 def term(mode: int, orbitals: Orbitals, program: Program, coefficients: Array) -> Term:
