@@ -21,7 +21,7 @@ CASES = {
     "large": "--system sphere --filling 2/5 --particles 26 --tau 0.02",
     "gaas": "--system slater --particles 6 --material GaAs --confinement 3.32 --tesla 0:8:9",
 }
-TURNS = {"first": 3, "sphere": 2}  # the best of each side counts; the long ones drift less
+TURNS = {"first": 3, "sphere": 2, "gaas": 2}  # speed drifts, so the best of each side counts
 
 
 def measured(tree, flags, folder):

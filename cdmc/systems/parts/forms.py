@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # it loads each part on first use, which most sweeps never come to
 from numpy.polynomial import polynomial as plain
-from scipy import interpolate
 
 from cdmc.arrays import Array
 from cdmc.errors import InputError
@@ -88,7 +88,7 @@ def _rational(r: Array, values: Array, terms: int) -> tuple[Array, Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the caller judges the fit
         poles = (
-            interpolate.AAA(
+            scipy.interpolate.AAA(
                 np.append(0, r), np.append(0, values), max_terms=terms, rtol=1e-9
             ).poles()
             if terms > 1

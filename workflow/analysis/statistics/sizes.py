@@ -9,7 +9,7 @@ curve. The scatter comes from shell effects, and is as large as the data need.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # it loads each part on first use, which most sweeps never come to
 
 from cdmc.arrays import Array
 
@@ -42,7 +42,8 @@ def bulk_limit(sizes: Array, values: Array, errors: Array, least_spread: float) 
         return fitted(scatter)[2] - (len(sizes) - 2)
 
     scatters = len(sizes) > 2 and excess(0) > 0
-    coefficients, solver, _ = fitted(optimize.brentq(excess, 0, np.ptp(values)) if scatters else 0)
+    scatter = scipy.optimize.brentq(excess, 0, np.ptp(values)) if scatters else 0
+    coefficients, solver, _ = fitted(scatter)
     value, slope, curvature = coefficients.tolist()
     return Bulk(value + values[0], float(np.linalg.norm(solver[0])), slope, curvature)
 
