@@ -29,7 +29,7 @@ class Single(NamedTuple):
 
 
 class WideSingle(NamedTuple):
-    """Its strips fill two registers, whose sums then overlap. Its tables may be twice as large."""
+    """Strips of two registers, which hide the latency of a sum. With AVX-512, tables double."""
 
 
 def _doubles_in_a_register() -> int:
