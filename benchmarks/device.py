@@ -13,6 +13,7 @@ import resource
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -30,10 +31,10 @@ def potential_mev(x, y):
     return 9 / 802.1 * ((x * x - 42**2 / 4) ** 2 / 42**2 + y * y)
 """
 TIMED = """
-import json, sys, workflow
-ds = workflow.sweep(json.loads(sys.argv[1]), sys.argv[2])
+import json, sys, time, workflow
+ds = workflow.sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
 found = ds.cdmc.ground_state(units="meV")
-print(found.exchange.item(), found.exchange_error.item(), ds.seconds.sum().item())
+print(found.exchange.item(), found.exchange_error.item(), time.process_time())
 """
 
 
@@ -124,14 +125,21 @@ def silicon(folder):
 
 
 def cost():
-    """The squared error times the seconds of the walks."""
+    """The squared error times all the CPU time but the compiling. Both sides run at once."""
     costs = np.zeros((3, 2))
-    with earlier_tree() as earlier, scratch() as folder:
-        for seed, side in np.ndindex(costs.shape):
-            spec = json.dumps(silicon(folder) | {"seed": seed})
-            line = [sys.executable, "-c", TIMED, spec, folder / f"{seed}{side}"]
+    with earlier_tree() as earlier, scratch() as folder, ThreadPoolExecutor(2) as pool:
+        spec = silicon(folder)
+
+        def timed(side, seed, blocks):
+            own = json.dumps(spec | {"seed": seed, "blocks": blocks})
+            line = [sys.executable, "-c", TIMED, own, folder / f"{seed}{side}"]
             done = subprocess.run(line, cwd=(earlier, helpers.ROOT)[side], capture_output=True)
-            value, error, seconds = map(float, done.stdout.split())
+            return [*map(float, done.stdout.split())]
+
+        [*pool.map(timed, (0, 1), (9, 9), (12, 12))]
+        sides, seeds = np.indices((3, 2)).reshape(2, -1)[::-1].tolist()
+        found = pool.map(timed, sides, seeds, [600] * 6)
+        for side, seed, (value, error, seconds) in zip(sides, seeds, found, strict=True):
             print(f"J = {with_error(1e3 * value, 1e3 * error)} µeV in {seconds:.1f} s", flush=True)
             costs[seed, side] = error**2 * seconds
     ratio = np.median(costs[:, 1] / costs[:, 0])

@@ -8,7 +8,7 @@ import numpy as np
 from cdmc.basics.facts import Facts, Phase, States
 from cdmc.parts.factor import Factor
 from cdmc.parts.potentials import Repulsion
-from cdmc.parts.radial import NO_SERIES, TUNED_SERIES, SoftZero, correlations
+from cdmc.parts.radial import NO_SERIES, TUNED_SERIES, Correlation, SoftZero, correlations
 from cdmc.parts.sums import over_pairs
 from cdmc.statistics.calibration import DOT_PHASE
 from cdmc.systems.planar import with_crowding
@@ -35,11 +35,15 @@ class Electrons(NamedTuple):
         """λ."""
         return self.repulsion.strength / math.sqrt(rate / 2)
 
-    def pair_factor(self, rate: float, short: bool = False) -> Factor:
-        length = (2 + math.sqrt(self.strength(rate))) / math.sqrt(rate)
+    def correlations(self, rate: float, short: bool, stretch: float = 1.0) -> list[Correlation]:
+        """Of like spins, and of unlike ones."""
+        length = stretch * (2 + math.sqrt(self.strength(rate))) / math.sqrt(rate)
         series = [TUNED_SERIES if pairs else NO_SERIES for pairs in self.pair_counts]
         functions = correlations(self.repulsion, length, CUSP_POWERS, series)
-        return over_pairs(*(u.shortened() if short else u for u in functions), ups=self.ups)
+        return [u.shortened() if short else u for u in functions]
+
+    def pair_factor(self, rate: float, short: bool = False, stretch: float = 1.0) -> Factor:
+        return over_pairs(*self.correlations(rate, short, stretch), ups=self.ups)
 
     def soft_zeros(self, rate: float, quanta: int) -> Factor:
         """For a guide. The state's `quanta` keep like spins apart first."""

@@ -23,9 +23,12 @@ def lopsided(x, y):
     return 0.3 * x + 0.05 * x * y + 0.002 * y**4
 
 
-@pytest.mark.parametrize(("particles", "spin", "field"), [(1, 0.5, 0.3), (2, 0, 0), (3, 0.5, -0.4)])
+@pytest.mark.parametrize(
+    ("particles", "spin", "field"), [(1, 0.5, 0.3), (2, 0, 0), (2, 1, 0.2), (3, 0.5, -0.4)]
+)
 def test_it_passes_the_check(particles, spin, field):
-    dot = Slater(particles=particles, spin=spin, field=field, omega0=0.4, shells=2)
+    shells = 20 if particles == 2 else 2
+    dot = Slater(particles=particles, spin=spin, field=field, omega0=0.4, shells=shells)
     assert cdmc.check(Custom(dot, potential=lopsided))
 
 
@@ -35,6 +38,19 @@ def test_one_electron_in_an_ellipse_has_its_closed_form():
     assert (
         abs(result.mean.real - (np.hypot(0.5 + 1, 0.7) - 0.2**2)) < 3 * result.error + 1e-6 < 1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("spin", "field", "omega0", "exact", "most"),
+    [(0, 0, 1, 6, 1e-3), (1, 0.4, 4 / 15, 34 / 15, 5e-5)],
+)
+def test_a_pairs_function_is_nearly_tauts_before_any_tuning(spin, field, omega0, exact, most):
+    """The well is pushed aside, which lowers each electron by 0.1²."""
+    dot = Slater(particles=2, spin=spin, field=field, omega0=omega0)
+    shifted = Custom(dot, potential=lambda x, y: 0.2 * omega0 * x)
+    result = cdmc.run(shifted, method="vmc", optimize=False, tau=0.04)
+    assert -3 * result.error < result.mean.real - (exact - 0.02) < most + 3 * result.error
+    assert result.error < most / 2
 
 
 def test_the_reference_solver_meets_a_published_energy():

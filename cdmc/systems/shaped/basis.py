@@ -28,11 +28,11 @@ from cdmc.kernel.terms import Parameters, Term
 from cdmc.parts.part import Part, Whole
 from cdmc.parts.product import from_derivatives
 from cdmc.surfaces.base import Surface
-from cdmc.vector.algebra import Complex, constant, multiply_add, square
+from cdmc.vector.algebra import Complex, Number, as_complex, constant, multiply_add, square
 from cdmc.vector.jit import inlined
 from cdmc.vector.lanes import Lanes, Pack, narrow, where
 from cdmc.vector.maths import exp_saturating, log_positive, sincos
-from cdmc.vector.strips import Table, from_row
+from cdmc.vector.strips import Table, complex_table, from_row
 from cdmc.vector.tracing import formula
 
 
@@ -125,7 +125,7 @@ def _change_of_gauge(old: Frame, new: Frame, place: Any) -> Complex:
 @formula
 def _derivatives(frame: Frame, place: Any, sums: Any) -> tuple[Complex, Complex, Complex]:
     """One well's part of ∂Φ/∂x, ∂Φ/∂y and ∇²Φ, over Φ."""
-    share, lowered_u, lowered_v, quanta = sums
+    share, lowered_u, lowered_v, quanta = map(as_complex, sums)
     t = _scaled(frame, place)
     over_u = 1 / frame.length_u
     over_v = 1 / frame.length_v
@@ -176,24 +176,55 @@ class Gauge(Part):
         return ()
 
 
+@formula
+def _coefficient(imag: Any, real: Any, at: Any) -> Any:
+    return Complex(real, imag[0][at]) if imag else real
+
+
+@formula
+def _in_next_gauge(x: Number, turn: Complex) -> Number:
+    """With no field, all wells have one."""
+    return x * turn if isinstance(x, Complex) else x
+
+
+@inlined
+def _fill_hermite(p: Parameters, t: Complex, first: Lanes, h: Table) -> None:
+    """h_n of u as a real part, and of v as the other."""
+    h[0] = Complex(first, narrow(1.0))
+    for n in range(1, p.orders):
+        raised = Complex(t.real * h[n - 1].real, t.imag * h[n - 1].imag)
+        h[n] = (raised - h[max(n - 2, 0)] * p.roots[n - 1]) * (1 / p.roots[n])
+
+
+@inlined
+def _beyond(p: Parameters, place: Any) -> Lanes:
+    """Far out the Gaussian is taken out of a row, which would otherwise underflow."""
+    nearest = square(_scaled(p.frames[0], place))
+    for well in range(1, p.wells):
+        away = square(_scaled(p.frames[well], place))
+        nearest = where(away < nearest, away, nearest)
+    beyond = nearest - (2.0 * p.orders + 10)
+    return where(beyond > 0.0, beyond, 0.0)
+
+
 class Expanded(NamedTuple):
     """Its rows are in the gauge of the last frame. It leaves −∇²L in the energy's rows."""
 
     frames: tuple[Frame, ...]
     wells: int
-    orders: int  # for each well, an electron notes h_n of u as a real part, and of v as the other
-    notes: int
+    orders: int
+    notes: int  # none
     orbitals: int
     terms_from: Array  # for each well, and for one more
     m: Array  # for each term, like the next
     n: Array
     real: Array  # C, at term·orbitals + orbital
-    imag: Array
+    imag: Any  # its imaginary part, or () with no field
     roots: Array  # √(n/2)
 
     @property
     def is_real(self) -> bool:
-        return False
+        return not self.imag
 
     @classmethod
     def of(cls, frames: Sequence[Frame], orders: Array, coefficients: Array) -> "Expanded":
@@ -203,13 +234,15 @@ class Expanded(NamedTuple):
         kept = coefficients[used].ravel()
         wells, starts = np.unique(well, return_index=True)
         count = int(max(m.max(), n.max())) + 1
-        sizes = len(wells), count, count * len(wells), coefficients.shape[1]
-        tables = np.append(starts, len(m)), m, n, kept.real, kept.imag
-        return cls((*(frames[k] for k in wells),), *sizes, *tables, np.sqrt(np.arange(count) / 2))
+        sizes = len(wells), count, 0, coefficients.shape[1]
+        imag = (kept.imag,) if frames[0].field or kept.imag.any() else ()
+        tables = np.append(starts, len(m)), m, n, kept.real
+        roots = np.sqrt(np.arange(count) / 2)
+        return cls((*(frames[k] for k in wells),), *sizes, *tables, imag, roots)
 
     def formula(self, z: Array) -> Array:
         """The matrix, with the electrons along its second-last axis."""
-        coefficients = (self.real + 1j * self.imag).reshape(-1, self.orbitals)
+        coefficients = (self.real + 1j * sum(self.imag)).reshape(-1, self.orbitals)
         total = np.zeros((*z.shape, self.orbitals), complex)
         for k, frame in enumerate(self.frames):
             own = slice(*self.terms_from[k : k + 2])
@@ -221,16 +254,11 @@ class Expanded(NamedTuple):
         return total
 
     def fill(self, strip: Pack, particles: int, h: Table, notes: Table) -> Lanes:
-        """Far out the Gaussian is taken out of a row, which would otherwise underflow."""
         log = narrow(0.0)
+        own = complex_table(self.orders)
         for i in range(particles):
             place = place_of(strip, i)
-            nearest = square(_scaled(self.frames[0], place))
-            for well in range(1, self.wells):
-                away = square(_scaled(self.frames[well], place))
-                nearest = where(away < nearest, away, nearest)
-            beyond = nearest - (2.0 * self.orders + 10)
-            beyond = where(beyond > 0.0, beyond, 0.0)
+            beyond = _beyond(self, place)
             log -= 0.5 * beyond
             row = from_row(h, i * self.orbitals)
             for o in range(self.orbitals):
@@ -239,28 +267,27 @@ class Expanded(NamedTuple):
                 if well > 0:
                     turn = _change_of_gauge(self.frames[well - 1], self.frames[well], place)
                     for o in range(self.orbitals):
-                        row[o] *= turn
+                        row[o] = _in_next_gauge(row[o], turn)
                 t = _scaled(self.frames[well], place)
-                own = from_row(notes, i * self.notes + well * self.orders)
-                own[0] = Complex(exp_saturating(0.5 * (beyond - square(t))), narrow(1.0))
-                for n in range(1, self.orders):
-                    raised = Complex(t.real * own[n - 1].real, t.imag * own[n - 1].imag)
-                    own[n] = (raised - own[max(n - 2, 0)] * self.roots[n - 1]) * (1 / self.roots[n])
+                _fill_hermite(self, t, exp_saturating(0.5 * (beyond - square(t))), own)
                 for k in range(self.terms_from[well], self.terms_from[well + 1]):
                     value = own[self.m[k]].real * own[self.n[k]].imag
                     for o in range(self.orbitals):
                         at = k * self.orbitals + o
-                        c = Complex(narrow(self.real[at]), narrow(self.imag[at]))
+                        c = _coefficient(self.imag, narrow(self.real[at]), at)
                         row[o] = multiply_add(value, c, row[o])
         return log
 
     def finish(self, strip: Pack, particles: int, found: Any, notes: Table) -> None:
         log, value, _, all_slopes = found
-        energy = zero = constant(value, 0.0)
+        energy = constant(value, 0.0)
+        zero = constant(all_slopes[0], 0.0)
+        own = complex_table(self.orders)
         for i in range(particles):
             place = place_of(strip, i)
+            beyond = _beyond(self, place)
             slopes = from_row(all_slopes, i * self.orbitals)
-            by_x = by_y = laplacian = zero
+            by_x = by_y = laplacian = constant(value, 0.0)
             for well in range(self.wells):
                 frame = self.frames[well]
                 if well > 0:
@@ -268,14 +295,15 @@ class Expanded(NamedTuple):
                     by_x *= turn
                     by_y *= turn
                     laplacian *= turn
-                own = from_row(notes, i * self.notes + well * self.orders)
+                t = _scaled(frame, place)
+                _fill_hermite(self, t, exp_saturating(0.5 * (beyond - square(t))), own)
                 quantum = 2 / frame.length_u**2, 2 / frame.length_v**2
                 share = by_u = by_v = quanta = zero
                 for k in range(self.terms_from[well], self.terms_from[well + 1]):
                     weight = zero  # ∂lnΦ by this term's value
                     for o in range(self.orbitals):
                         at = k * self.orbitals + o
-                        c = Complex(narrow(self.real[at]), narrow(self.imag[at]))
+                        c = _coefficient(self.imag, narrow(self.real[at]), at)
                         weight = multiply_add(c, slopes[o], weight)
                     m = self.m[k]
                     n = self.n[k]

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import scipy  # it loads each part on first use, which most sweeps never come to
 
 from cdmc.basics.arrays import Array
 from cdmc.basics.errors import InputError
-from cdmc.parts.potentials import Repulsion
 from cdmc.parts.radial import NO_SERIES, Correlation
 from cdmc.systems.shaped.basis import Frame, hermite
 from cdmc.systems.shaped.wells import Potential
@@ -18,6 +18,10 @@ Cusps = Sequence[tuple[complex, Correlation]]  # a factor on every orbital, arou
 _FINENESS = 0.75  # of the spacing at which the products of two functions could just be summed
 _OCCUPIED = 4.5  # lengths
 _DEPENDENT = 1e-7  # a combination of unit functions with less of a square norm is left out
+
+
+class Law(Protocol):
+    def __call__(self, r: Any) -> Any: ...
 
 
 def cusp_at(place: complex, strength: float, length: float) -> tuple[complex, Correlation]:
@@ -57,6 +61,10 @@ class Mesh:
     def values(self, coefficients: Array) -> Array:
         """Over (orbital, point), with squares that add up to the norm."""
         return (self._tables[0] @ coefficients).T
+
+    def slopes(self, coefficients: Array) -> list[Array]:
+        """The two components of their (∇ − iA), like `values`."""
+        return [(table @ coefficients).T for table in self._tables[1:]]
 
     def matrix(self, potential: Array) -> Array:
         value = self._tables[0]
@@ -112,25 +120,37 @@ class Mesh:
         whole[..., *(self.cells - self.cells.min(axis=0)).T] = values
         return whole
 
-    def potential_of(self, charges: Array, repulsion: Repulsion) -> Array:
+    def potential_of(self, charges: Array, law: Law) -> Array:
         """The charges and the result are over (charge, point)."""
-        size = [scipy.fft.next_fast_len(2 * count - 1) for count in self.shape]
+        return self.potential_within(charges, law, np.s_[:])
+
+    def potential_within(self, charges: Array, law: Law, points: Any) -> Array:
+        """Where both are given at only these points."""
+        if np.iscomplexobj(charges):
+            real, imag = (
+                self.potential_within(c, law, points) for c in (charges.real, charges.imag)
+            )
+            return real + 1j * imag
+        cells = self.cells[points] - self.cells[points].min(axis=0)
+        size = [scipy.fft.next_fast_len(2 * last + 1, real=True) for last in cells.max(axis=0)]
         u, v = (np.fft.fftfreq(count, 1 / count) for count in size)
         r = np.hypot(self.grid.length_u * u[:, None], self.grid.length_v * v)
-        kernel = repulsion(np.where(r > 0, r, 1)) * (r > 0)
-        kernel[0, 0] = self._self_repulsion(repulsion, kernel, r)
-        spectrum = scipy.fft.fft2(self.on_the_grid(charges), size) * scipy.fft.fft2(kernel).real
-        found = scipy.fft.ifft2(spectrum)[:, *(self.cells - self.cells.min(axis=0)).T]
-        return np.asarray(found if np.iscomplexobj(charges) else found.real)
+        kernel = law(np.where(r > 0, r, 1)) * (r > 0)
+        kernel[0, 0] = self._self_repulsion(law, kernel, r)
+        response = scipy.fft.rfft2(kernel).real
+        found = np.zeros(charges.shape)
+        grid = np.zeros(size)
+        for k, charge in enumerate(charges):
+            grid[*cells.T] = charge
+            found[k] = scipy.fft.irfft2(scipy.fft.rfft2(grid) * response, size)[*cells.T]
+        return found
 
-    def _self_repulsion(self, repulsion: Repulsion, kernel: Array, r: Array) -> float:
+    def _self_repulsion(self, law: Law, kernel: Array, r: Array) -> float:
         """Of one cell: it makes the sum over a smooth charge equal to the integral."""
         width = 3 * max(self.grid.length_u, self.grid.length_v)
         nodes, weights = np.polynomial.legendre.leggauss(60)
         s = 3 * width * (nodes + 1)
-        integral = (
-            6 * np.pi * width * np.sum(weights * s * repulsion(s) * np.exp(-((s / width) ** 2)))
-        )
+        integral = 6 * np.pi * width * np.sum(weights * s * law(s) * np.exp(-((s / width) ** 2)))
         area = self.grid.length_u * self.grid.length_v
         return float(integral / area - np.sum(kernel * np.exp(-((r / width) ** 2))))
 

@@ -23,6 +23,7 @@ _FITTED_UP_TO = 14  # the degree up to which the basis' lengths are fitted anew
 # In units of Ω: by so little the next degree may lower the orbitals that matter.
 _CONVERGED = 2e-4
 CONVERGED_ALONE = 1e-6  # one particle has no other error to hide that one
+_IN_A_GEMINAL = 36  # orbitals
 _USABLE = 1e-2
 _ROUGH = 0.02  # in units of Ω²: the variance of the local energy that a sharp feature may add
 _SCREENING = 0.6  # the share of the Hartree potential. The Jastrow factor pushes outward too
@@ -43,6 +44,11 @@ class Orbitals(NamedTuple):
     is_resolved: bool
     shortfall: float = 0.0  # by so much a complete basis may lower the lowest
 
+    def lowest(self, count: int) -> "Orbitals":
+        return self._replace(
+            energies=self.energies[:count], coefficients=self.coefficients[:, :count]
+        )
+
     @property
     def has_barrier(self) -> bool:
         allowed = self.mesh.on_the_grid(1.0 * (self.potential + self.mean_field < self.energies[1]))
@@ -61,8 +67,14 @@ def wells_that_matter(terrain: Terrain, particles: int, repulsion: Repulsion) ->
     return [w for w in wells if w in filled or min(map(w.lengths_from, filled)) < TUNNELLING]
 
 
-def solved(terrain: Terrain, particles: int, repulsion: Repulsion, held: int) -> Orbitals:
-    """`held` orbitals are accurate, and there are some eighteen more."""
+def usual_count(held: int, wells: int) -> int:
+    return max(held + 18, 12 * wells)
+
+
+def solved(
+    terrain: Terrain, particles: int, repulsion: Repulsion, held: int, for_geminal: bool
+) -> Orbitals:
+    """`held` orbitals are accurate. A geminal gets more of the others, in a larger basis."""
     wells = wells_that_matter(terrain, particles, repulsion)
     found = len(wells)
     while len(wells) > MOST_WELLS or not _fits([w.frame for w in wells], _FIRST_DEGREE + _STEP):
@@ -90,10 +102,11 @@ def solved(terrain: Terrain, particles: int, repulsion: Repulsion, held: int) ->
     yielding = max(1 - (terrain.field / rate) ** 2, 0) * (particles > 2) * (len(wells) == 1)
     swelling = 1 + 0.1 * yielding * min(repulsion.strength / np.sqrt(rate / 2), 3)
     frames = [frame.scaled(swelling, swelling) for frame in mesh.frames]
-    mesh = Mesh(frames, mesh.degree - _STEP * (particles == 2), mesh.cusps)
+    mesh = Mesh(frames, mesh.degree - _STEP * (particles == 2 and not for_geminal), mesh.cusps)
     hamiltonian = mesh.hamiltonian(terrain.potential)
     combinations = mesh.basis(mesh.degree)
-    count = min(max(held + 18, 12 * len(wells)), combinations.shape[1])
+    count = max(usual_count(held, len(wells)), _IN_A_GEMINAL if for_geminal else 0)
+    count = min(count, combinations.shape[1])
     mean_field = fixed = basis.offsets(mesh) + 1e-5 * rate * _lopsided(mesh)
     for _ in range(6 if yielding > 0.01 else 1):
         used = mean_field

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -27,7 +27,7 @@ from cdmc.systems.electrons import AFFORDABLE, CUSP_POWERS, Electrons
 from cdmc.systems.shaped.basis import add_gauge_phase
 from cdmc.systems.shaped.orbitals import CONVERGED_ALONE, TUNNELLING
 from cdmc.systems.shaped.outline import Outline
-from cdmc.systems.shaped.solution import Solution, lowest_states, solution_for
+from cdmc.systems.shaped.solution import MOST_SHELLS, Solution, lowest_states, solution_for
 
 WORDS = "a sum of determinants of the actual potential's orbitals in the field"
 CROSSING = "Walkers pass between the potential's wells in a time of about {:g}."
@@ -105,7 +105,7 @@ class _Determinants(Superposition):
         basis = self.solution.expansion.basis
         own = self.numbers if len(self.numbers) else np.ones(1)
         count = basis.shape[1]
-        amplitudes = own[:count] + 1j * (own[count:] if len(own) > count else 0)
+        amplitudes = own[:count] + 1j * own[count:] if len(own) > count else own
         return determinants.combined(basis, amplitudes)
 
     def _term(self, mode: int) -> Term:
@@ -115,7 +115,8 @@ class _Determinants(Superposition):
 
 def in_its_own_well(electrons: Electrons, shells: int, outline: Outline) -> Trial:
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        lowest = (outline.solver or lowest_states)(electrons, outline)
+        solver = outline.solver or partial(lowest_states, shells=shells)
+        lowest = solver(electrons, outline)
         solution = solution_for(shells, outline.potential, lowest)
     alone = electrons.particles == 1
     core = _Determinants("the potential's lowest orbital" if alone else WORDS, electrons, solution)
@@ -124,6 +125,9 @@ def in_its_own_well(electrons: Electrons, shells: int, outline: Outline) -> Tria
     if alone and facts.phase:  # its only error is that of its basis
         phase = facts.phase._replace(prior=solution.shortfall, unseen=solution.shortfall)
         facts = facts._replace(phase=phase)
+    if solution.is_geminal and facts.phase:  # its orbitals limit it, before its shells do
+        usual = electrons.facts(solution.rate, MOST_SHELLS, *counts).phase
+        facts = facts._replace(phase=facts.phase._replace(prior=usual and usual.prior))
     is_relaxed = alone and solution.is_resolved
     crossing = solution.slowest_time if solution.slowest_time * solution.rate > _SLOW else 0.0
     facts = facts._replace(
@@ -163,19 +167,26 @@ def in_its_lowest_orbital(outline: Outline) -> Trial:
 def _factors(electrons: Electrons, solution: Solution) -> list[Part]:
     factors: list[Part] = []
     if electrons.particles > 1:
-        factors.append(electrons.pair_factor(solution.rate, short=solution.is_correlated))
-    if len(solution.wells) > 1:  # what grows without end would tip the wells' balance
-        for well in solution.wells:
-            radial = Correlation(2 * math.sqrt(np.trace(well.spread)), 0.0)
-            factors.append(over_particles(Harmonics(Quadratic(0.0), radial), well.centre))
-    else:
-        size = 1.5 * math.sqrt(np.trace(solution.cloud.spread))
-        factors.append(over_particles(Harmonics.of(Symmetry.NONE, size), solution.cloud.centre))
+        short = solution.is_correlated
+        factors.append(electrons.pair_factor(solution.rate, short, solution.stretch))
+    if not solution.is_geminal:  # whose orbitals leave nothing to such factors
+        factors += _smooth_factors(solution)
     if electrons.particles > 2 and electrons.field:
         factors.append(three_body(math.sqrt(solution.rate)))
     for place, u in solution.cusps:
         cusp = u._replace(cusp=Fixed(u.cusp), series=TUNED_SERIES)
         factors.append(over_particles(cusp, place, AT_A_CHARGE))
+    return factors
+
+
+def _smooth_factors(solution: Solution) -> list[Part]:
+    if len(solution.wells) == 1:
+        size = 1.5 * math.sqrt(np.trace(solution.cloud.spread))
+        return [over_particles(Harmonics.of(Symmetry.NONE, size), solution.cloud.centre)]
+    factors: list[Part] = []
+    for well in solution.wells:  # what grows without end would tip the wells' balance
+        radial = Correlation(2 * math.sqrt(np.trace(well.spread)), 0.0)
+        factors.append(over_particles(Harmonics(Quadratic(0.0), radial), well.centre))
     return factors
 
 
