@@ -108,25 +108,36 @@ def _solve(h: Table, width: int, group: Any, inverse: Table, solution: Table) ->
 
 
 @internal
-def _solve_back(width: int, group: Any, inverse: Table, solution: Table, slopes: Table) -> None:
+def _solve_back(width: int, group: Any, work: Any, first_column: int) -> None:
     """From the slopes by the solution's entries to those by h, in the same table."""
     size = group.electrons
+    inverse = work.inverses
+    slopes = work.slopes
     by_solution = table_like(inverse[0], size)
-    for i in range(size):
-        for k in range(size):
-            slopes[i * width + group.columns[k]] = inverse[k * size + i]
     for other in range(size, width):
         column = group.columns[other]
         for k in range(size):
             by_solution[k] = slopes[k * width + column]
-        for i in range(size):
-            slope = constant(inverse[0], 0.0)
+        for i in range(0, size, 2):  # two sums at a time hide each other's latency
+            j = min(i + 1, size - 1)
+            one = two = constant(inverse[0], 0.0)
             for k in range(size):
-                slope = multiply_add(inverse[k * size + i], by_solution[k], slope)
-            slopes[i * width + column] = slope
-            for k in range(size):
-                at = i * width + group.columns[k]
-                slopes[at] = multiply_add(-slope, solution[k * width + column], slopes[at])
+                one = multiply_add(inverse[k * size + i], by_solution[k], one)
+                two = multiply_add(inverse[k * size + j], by_solution[k], two)
+            slopes[i * width + column] = one
+            slopes[j * width + column] = two
+    for k in range(size):
+        for i in range(0, size if group.columns[k] >= first_column else 0, 2):
+            j = min(i + 1, size - 1)
+            one = inverse[k * size + i]
+            two = inverse[k * size + j]
+            for other in range(size, width):
+                column = group.columns[other]
+                entry = -work.solutions[k * width + column]
+                one = multiply_add(entry, slopes[i * width + column], one)
+                two = multiply_add(entry, slopes[j * width + column], two)
+            slopes[i * width + group.columns[k]] = one
+            slopes[j * width + group.columns[k]] = two
 
 
 @internal
@@ -169,11 +180,11 @@ def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
         own = minors[first]
         pull = constant(total, 0.0)
         for k in range(program.terms_from[first], program.terms_from[first + 1]):
-            second = split + program.second[k]
+            second = program.second[k]
             weight = _weight(p.imaginary, p.weights[k], k, total)
             pull = multiply_add(weight, minors[second], pull)
             pulls[second] = multiply_add(weight, own, pulls[second])
-        pulls[first] = pull
+        pulls[first] += pull
         total = multiply_add(own, pull, total)
     total = never_zero(total)
     over = rounded(total, reciprocal(widened(total)))
@@ -186,7 +197,7 @@ def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
 @inlined
 def _write_shares(strip: Pack, first_row: int, program: Any, minors: Table, over: Number) -> None:
     for k in range(program.terms):
-        product = minors[program.first[k]] * minors[program.groups[0].minors + program.second[k]]
+        product = minors[program.first[k]] * minors[program.second[k]]
         share = as_complex(widened(product * over) * program.sign[k])
         strip[first_row + 2 * program.owner[k]] += share.real
         strip[first_row + 2 * program.owner[k] + 1] += share.imag
@@ -264,7 +275,8 @@ def expand(p: Parameters, work: Work) -> Number:
 
 
 @inlined
-def find_slopes(p: Parameters, work: Work) -> None:
+def find_slopes(p: Parameters, work: Work, first_column: int) -> None:
+    """Those of earlier columns may be left out."""
     width = p.program.orbitals
     for g in range(2):
         group = p.program.groups[g]
@@ -274,7 +286,7 @@ def find_slopes(p: Parameters, work: Work) -> None:
                 own.slopes[i * width + group.columns[other]] = constant(own.h[0], 0.0)
         _expand_back(own.solutions, group, own.minors, own.pulls, own.slopes)
         if group.solved:
-            _solve_back(width, group, own.inverses, own.solutions, own.slopes)
+            _solve_back(width, group, own, first_column)
 
 
 @internal
@@ -335,5 +347,5 @@ def _sum_of_determinants(pack: Pack, particles: int, p: Parameters) -> None:
         elif p.mode == SHARES:
             _write_shares(strip, rows_of(particles), p.program, work.minors, reciprocal(total))
         else:
-            find_slopes(p, work)
+            find_slopes(p, work, 0)
             p.orbitals.finish(strip, particles, (log, value, work.h, work.slopes), work.notes)

@@ -6,7 +6,9 @@ holds the rest of the spins that are up, and all those that are down.
 
 A group's determinants are expanded by minors, which many of them share. If they are large, the
 matrix is first solved against one of them, the reference. Each is then the reference times a minor
-of the solution, whose order is the number of orbitals in which the two differ.
+of the solution, whose order is the number of orbitals in which the two differ. If one group
+has all the electrons, the largest minors are never formed: each term is then an entry of the
+solution times a smaller minor.
 """
 
 import itertools
@@ -20,6 +22,7 @@ from cdmc.basics.arrays import Array
 
 Columns = tuple[int, ...]  # the orbitals of one determinant
 Minor = tuple[Columns, Columns]  # its rows and its columns
+_EMPTY: Minor = (), ()
 _MOST_TO_HALVE = 8  # electrons
 
 
@@ -42,7 +45,7 @@ class Program(NamedTuple):
     terms: int
     terms_from: Array  # for each minor of the first group, and for one more
     first: Array  # for each term, like the rest: its minor in the first group
-    second: Array
+    second: Array  # the second group's minors are counted on from the first's
     owner: Array  # the determinant that it is a part of
     sign: Array
     work: int  # at most, in complex multiplications
@@ -75,8 +78,10 @@ def compile_sum(
 ) -> Program:
     """With `solved`, even small determinants are solved against a reference."""
     terms = [_Term(determinant, owner, 1) for owner, determinant in enumerate(determinants)]
-    ways = [_compile(terms, orbitals, solved)]
     up, down = map(len, determinants[0])
+    if solved and not down:
+        return _in_one_group(terms, orbitals)
+    ways = [_compile(terms, orbitals, solved)]
     half = (up + down) // 2
     if not solved and half < up and up + down <= _MOST_TO_HALVE:
         halves = [part for term in terms for part in _halved(term, half)]
@@ -104,10 +109,35 @@ def _compile(terms: list[_Term], orbitals: int, solved: bool, mixed: int = 0) ->
     owners = np.array([term.owner for term in terms])
     signs = up_signs * down_signs * [float(term.sign) for term in terms]
     work = up_work + down_work + 2 * len(terms) + 4 * (up.electrons + down.electrons) * orbitals
-    order = np.argsort(first, kind="stable")
-    terms_from = np.searchsorted(first[order], range(up.minors + 1))
-    listed = first[order], second[order], owners[order], signs[order]
-    return Program(orbitals, (up, down), len(terms), terms_from, *listed, work, work)
+    return _program(orbitals, (up, down), (first, up.minors + second, owners, signs), work)
+
+
+def _program(orbitals: int, groups: tuple[Group, Group], terms: Sequence[Array], work: int) -> Program:
+    order = np.argsort(terms[0], kind="stable")
+    terms_from = np.searchsorted(terms[0][order], range(groups[0].minors + 1))
+    first, second, owners, signs = (own[order] for own in terms)
+    return Program(orbitals, groups, len(order), terms_from, first, second, owners, signs, work, work)
+
+
+def _in_one_group(terms: list[_Term], orbitals: int) -> Program:
+    reference = _reference([term.factors[0] for term in terms])
+    products = []
+    for term in terms:
+        minor, sign = _against(reference, term.factors[0])
+        if len(minor[0]) < 2:
+            products.append((minor, _EMPTY, term.owner, sign))
+            continue
+        for k, (row, column, rest) in enumerate(reversed(_edges(minor, 0))):
+            products.append((rest, ((row,), (column,)), term.owner, sign * (-1) ** k))
+    minors = _with_smaller_ones({minor for own in products for minor in own[:2]}) or []
+    number = {minor: k for k, minor in enumerate(minors)}
+    first, second, owners, signs = np.transpose(
+        [(number[one], number[other], owner, sign) for one, other, owner, sign in products]
+    )
+    up = _listed(minors, len(reference), reference, orbitals, first_used=0)
+    down = _listed([_EMPTY], 0, (), orbitals, first_used=0)
+    work = len(reference) ** 2 * orbitals + 4 * len(up.entry) + 2 * len(products)
+    return _program(orbitals, (up, down), (first, second, owners, 1.0 * signs), work)
 
 
 def _group(
@@ -119,24 +149,41 @@ def _group(
     inverting_each = len(distinct) * (size**3 + 4 * size * size + 10 * size)
     wanted = {filling: ((tuple(range(size)), filling), 1) for filling in distinct}
     most_edges = np.inf if mixed else inverting_each / 4
-    minors = None if solved else _with_smaller_ones(wanted, mixed, most_edges)
+    minors = None if solved else _with_smaller_ones(_minors_of(wanted), mixed, most_edges)
     reference: Columns = ()
     if minors is None:
-        uses = Counter(column for filling in distinct for column in filling)
-        reference = max(distinct, key=lambda filling: sum(uses[column] for column in filling))
+        reference = _reference(distinct)
         wanted = {filling: _against(reference, filling) for filling in distinct}
-        minors = _with_smaller_ones(wanted) or []
+        minors = _with_smaller_ones(_minors_of(wanted)) or []
 
+    number = {minor: k for k, minor in enumerate(minors)}
+    places, signs = np.transpose([(number[wanted[f][0]], wanted[f][1]) for f in fillings])
+    group = _listed(minors, size, reference, orbitals, places.min(), mixed)
+    return group, places, signs, inverting_each if reference else 4 * len(group.entry)
+
+
+def _minors_of(wanted: dict[Columns, tuple[Minor, int]]) -> set[Minor]:
+    return {minor for minor, _ in wanted.values()}
+
+
+def _reference(fillings: list[Columns]) -> Columns:
+    """The one whose orbitals are the most used."""
+    distinct = sorted({*fillings})
+    uses = Counter(column for filling in distinct for column in filling)
+    return max(distinct, key=lambda filling: sum(uses[column] for column in filling))
+
+
+def _listed(
+    minors: list[Minor], size: int, reference: Columns, orbitals: int, first_used: int, mixed: int = 0
+) -> Group:
     number = {minor: k for k, minor in enumerate(minors)}
     each = [_edges(minor, mixed) for minor in minors]
     edges = [(row * orbitals + column, number[rest]) for own in each for row, column, rest in own]
     entry, smaller = np.array(edges, int).reshape(-1, 2).T
     columns = np.array([*reference, *sorted({*range(orbitals)} - {*reference})])
     edges_from = np.cumsum([len(own) for own in each])
-    places, signs = np.transpose([(number[wanted[f][0]], wanted[f][1]) for f in fillings])
-    counts = len(minors), places.min()
-    group = Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
-    return group, places, signs, inverting_each if reference else 4 * len(edges)
+    counts = len(minors), first_used
+    return Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
 
 
 def _against(reference: Columns, filling: Columns) -> tuple[Minor, int]:
@@ -158,11 +205,11 @@ def _edges(minor: Minor, mixed: int) -> list[tuple[int, int, Minor]]:
 
 
 def _with_smaller_ones(
-    wanted: dict[Columns, tuple[Minor, int]], mixed: int = 0, most_edges: float = np.inf
+    wanted: set[Minor], mixed: int = 0, most_edges: float = np.inf
 ) -> list[Minor] | None:
     """All the minors that it takes, from the smallest up. None if they have too many edges."""
-    found: set[Minor] = {((), ())}
-    new = {minor for minor, _ in wanted.values()} - found
+    found = {_EMPTY}
+    new = wanted - found
     while new:
         found |= new
         if sum(len(rows) for rows, _ in found) > most_edges:

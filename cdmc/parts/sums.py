@@ -20,6 +20,8 @@ from cdmc.vector.precision import length, widened
 from cdmc.vector.strips import Table, large_table_like
 from cdmc.vector.tracing import fma, formula
 
+_SUMMED_AT_ONCE = 64  # pairs. A longer sum in single precision would round its terms away
+
 
 def over_pairs(
     *functions: Any, ups: int = 0, words: str = "a Jastrow factor for each pair"
@@ -143,11 +145,15 @@ def _gather_class(
             pairs += 1
 
     function = p.functions[unlike]
-    log = cost = zero
-    for k in range(pairs):
-        f, table[k], share = _radial_pair(p, geometry, function, table[k])
-        log += f
-        cost += share
+    whole_log = whole_cost = widened(zero)
+    for first in range(0, pairs, _SUMMED_AT_ONCE):
+        log = cost = zero
+        for k in range(first, min(first + _SUMMED_AT_ONCE, pairs)):
+            f, table[k], share = _radial_pair(p, geometry, function, table[k])
+            log += f
+            cost += share
+        whole_log += widened(log)
+        whole_cost += widened(cost)
 
     pairs = 0
     for i in rows:
@@ -159,7 +165,7 @@ def _gather_class(
             forces[j] = multiply_add(-table[pairs], d, forces[j])
             pairs += 1
         forces[i] = force
-    return widened(log), widened(cost)
+    return whole_log, whole_cost
 
 
 @inlined

@@ -131,7 +131,8 @@ def _gather(
     p: _Triples, geometry: Embedding, particles: int, places: Table, all_forces: Table
 ) -> Sums:
     origin = constant(places[0], 0.0)
-    log = laplacian = origin[0]
+    log = zero = origin[0]
+    whole = widened(zero)  # the Laplacian, which gathers each row's
     points = table_like(origin, particles)
     sums = table_like(origin, particles)
     forces = table_like(origin, particles)
@@ -140,19 +141,21 @@ def _gather(
     pair = 0
     for i in range(particles):
         points[i] = own = places[i] * p.scale
+        laplacian = zero
         for j in range(i):
             d = own - points[j]
             xis[pair] = xi = 1.0 / (_B2 + square(d))
             gs[pair] = xi * d
             laplacian = _plus_curved_trace(geometry, xi, laplacian)
             pair += 1
+        whole += widened(laplacian)
 
     pair = 0
     for i in range(particles):
         total, matrix = _sums_of(i, particles, xis, gs)
         sums[i] = total
         log += square(total)
-        laplacian += _own_laplacian(geometry, points[i], matrix)
+        laplacian = _own_laplacian(geometry, points[i], matrix)
         force = origin
         for j in range(i):
             known = points[i] - points[j], xis[pair], gs[pair]
@@ -161,8 +164,9 @@ def _gather(
             forces[j] -= pull
             pair += 1
         forces[i] = force
+        whole += widened(laplacian)
 
     weight = 2 * p.strength * p.scale
     for i in range(particles):
         all_forces[i] += forces[i] * weight
-    return widened(p.strength * log), widened(weight * p.scale * laplacian)
+    return widened(p.strength * log), weight * p.scale * whole

@@ -20,7 +20,7 @@ from cdmc.surfaces.base import Surface
 from cdmc.surfaces.globe import Globe
 from cdmc.systems.sphere import jain, laughlin
 from cdmc.systems.sphere.jain import CompositeFermions
-from cdmc.systems.sphere.mixing import outside_the_lowest_level
+from cdmc.systems.sphere.mixing import with_any_projection
 from cdmc.systems.sphere.shells import Expansion, expansion_of
 from cdmc.systems.sphere.states import State
 from cdmc.vector.precision import Double, Single
@@ -67,8 +67,8 @@ class Core(Part):
             terms.append(projected := self._determinants(determinants.TRIAL))
             phase.append(self._determinants(determinants.PHASE_ONLY))
             if self._projection != 1:
-                mixed = Term(outside_the_lowest_level, projected.values)
-                return Whole([*terms, mixed], phase, for_sampling=terms)
+                mixed = Term(with_any_projection, projected.values)
+                return Whole([terms[0], mixed], phase, for_sampling=terms)
         return Whole(terms, phase)
 
     def guide(self) -> Sequence[Part]:

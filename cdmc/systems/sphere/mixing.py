@@ -91,9 +91,10 @@ def _other_rows(
     return total
 
 
-def outside_the_lowest_level(pack: Pack, particles: int, p: Parameters) -> None:
-    """It follows the term of the determinants, and has the same parameters."""
+def with_any_projection(pack: Pack, particles: int, p: Parameters) -> None:
+    """It stands in for the term of the determinants, and has the same parameters."""
     orbitals = p.orbitals
+    first_column = orbitals.columns_from[max(1 - orbitals.lift, 0)]  # that has a G_1
     width = p.program.orbitals
     work = workspace(p, particles)
     varied = workspace(p, particles)
@@ -101,10 +102,13 @@ def outside_the_lowest_level(pack: Pack, particles: int, p: Parameters) -> None:
     r = complex_table(width)
     for index in range(STRIPS):
         strip = strip_at(pack, index)
-        orbitals.fill(strip, particles, work.h, work.notes)
-        solve(p, work)
-        over = reciprocal(expand(p, work))
-        find_slopes(p, work)
+        log = orbitals.fill(strip, particles, work.h, work.notes)
+        references = solve(p, work)
+        total = expand(p, work)
+        over = reciprocal(total)
+        find_slopes(p, work, 0)
+        found = log, references * total, work.h, work.slopes
+        orbitals.finish(strip, particles, found, work.notes)
         for i in range(particles):
             own = from_row(vectors, i * orbitals.orders * width)
             e = from_row(work.notes, i * orbitals.notes)
@@ -118,11 +122,12 @@ def outside_the_lowest_level(pack: Pack, particles: int, p: Parameters) -> None:
             bend += with_slope - 2.0 * e[1] * with_r
 
             ratio = add_to_row(p, work, i, r, varied) * expand(p, varied) * over
-            find_slopes(p, varied)
-            for entry in range(particles * width):
-                varied.slopes[entry] = multiply_add(
-                    ratio, varied.slopes[entry], -work.slopes[entry]
-                )
+            find_slopes(p, varied, first_column)
+            for j in range(particles):
+                for entry in range(j * width + first_column, (j + 1) * width):
+                    varied.slopes[entry] = multiply_add(
+                        ratio, varied.slopes[entry], -work.slopes[entry]
+                    )
             bend += _other_rows(orbitals, strip, particles, i, work.notes, vectors, varied.slopes)
 
             slope = with_r * (0.5 / orbitals.radius)

@@ -196,7 +196,7 @@ class Sphere(Model):
             facts,
             statistics=1,
             cusp_powers=core.powers,
-            may_round=n in SIZES_IN_SINGLE,
+            may_round=n >= SIZES_IN_SINGLE.start,
         )
 
     def _phase(self, tuned: int, scale: float) -> Phase:
