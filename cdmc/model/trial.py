@@ -13,8 +13,7 @@ from cdmc.parts.factor import Factor
 from cdmc.parts.part import Part
 from cdmc.parts.potentials import Parabola
 
-# The energy of fewer electrons can be known to seven digits, and the ln Ψ of more needs over seven.
-SIZES_IN_SINGLE = range(6, 41)
+FEWEST_IN_SINGLE = 6  # electrons. The energy of fewer can be known to seven digits
 
 
 @dataclass(frozen=True)

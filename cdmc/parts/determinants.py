@@ -143,7 +143,9 @@ def _solve_back(width: int, group: Any, work: Any, first_column: int) -> None:
 @internal
 def _expand(matrix: Table, group: Any, minors: Table) -> None:
     minors[0] = constant(minors[0], 1.0)
-    for k in range(1, group.minors):
+    for k in range(group.entries):
+        minors[k + 1] = matrix[group.entry[k]]
+    for k in range(group.entries + 1, group.minors):
         total = constant(minors[0], 0.0)
         for edge in range(group.edges_from[k - 1], group.edges_from[k]):  # the signs alternate
             total = multiply_add(matrix[group.entry[edge]], minors[group.smaller[edge]], -total)
@@ -153,7 +155,7 @@ def _expand(matrix: Table, group: Any, minors: Table) -> None:
 @internal
 def _expand_back(matrix: Table, group: Any, minors: Table, pulls: Table, slopes: Table) -> None:
     """From the slopes by the minors, in `pulls`, to those by the matrix's entries."""
-    for k in range(group.minors - 1, 0, -1):
+    for k in range(group.minors - 1, group.entries, -1):
         pull = pulls[k]
         for edge in range(group.edges_from[k] - 1, group.edges_from[k - 1] - 1, -1):
             entry = group.entry[edge]
@@ -161,6 +163,8 @@ def _expand_back(matrix: Table, group: Any, minors: Table, pulls: Table, slopes:
             slopes[entry] = multiply_add(pull, minors[smaller], slopes[entry])
             pulls[smaller] = multiply_add(pull, matrix[entry], pulls[smaller])
             pull = -pull
+    for k in range(group.entries):
+        slopes[group.entry[k]] += pulls[k + 1]
 
 
 @formula
@@ -290,10 +294,13 @@ def find_slopes(p: Parameters, work: Work, first_column: int) -> None:
 
 
 @internal
-def add_to_row(p: Parameters, work: Work, electron: int, change: Table, varied: Work) -> Number:
+def add_to_row(
+    p: Parameters, work: Work, electron: int, change: Table, first_column: int, varied: Work
+) -> Number:
     """What `solve` would give with one row changed, by Sherman and Morrison's formula.
 
-    Both groups must be solved. Returns the factor by which the references change.
+    Both groups must be solved, and the change is zero before that column. Returns the factor by
+    which the references change.
     """
     width = p.program.orbitals
     ups = p.program.groups[0].electrons
@@ -305,29 +312,30 @@ def add_to_row(p: Parameters, work: Work, electron: int, change: Table, varied: 
         old = _part_of(work, p.program, g)
         new = _part_of(varied, p.program, g)
         i = electron - g * ups
+        first = 0
+        while first < size and group.columns[first] < first_column:
+            first += 1
         scale = constant(ratio, 0.0)
         if 0 <= i < size:
-            for k in range(size):
+            for k in range(first, size):
                 ratio = multiply_add(change[group.columns[k]], old.inverses[k * size + i], ratio)
             scale = reciprocal(ratio)
         for k in range(size):
             column[k] = old.inverses[k * size + min(max(i, 0), size - 1)] * scale
+        row = group, first, change, column
         for j in range(size):
-            _update(
-                group, old.inverses, size, j, constant(ratio, 0.0), change, column, new.inverses
-            )
+            _update(row, old.inverses, size, j, constant(ratio, 0.0), new.inverses)
         for other in range(size, width if size else 0):
             at = group.columns[other]
-            _update(group, old.solutions, width, at, change[at], change, column, new.solutions)
+            _update(row, old.solutions, width, at, change[at], new.solutions)
     return ratio
 
 
-@internal
-def _update(
-    group: Any, old: Table, width: int, at: int, own: Number, change: Table, by: Table, new: Table
-) -> None:
+@inlined
+def _update(row: Any, old: Table, width: int, at: int, own: Number, new: Table) -> None:
     """One column of A⁻¹·B. `own` is what that column of B gains in the row that changes."""
-    for k in range(group.electrons):
+    group, first, change, by = row
+    for k in range(first, group.electrons):
         own = multiply_add(-change[group.columns[k]], old[k * width + at], own)
     for k in range(group.electrons):
         new[k * width + at] = multiply_add(by[k], own, old[k * width + at])

@@ -33,6 +33,7 @@ class Group(NamedTuple):
     solved: bool  # against the reference
     columns: Array  # the reference's first, and then all others
     minors: int
+    entries: int  # the minors after the empty one that are a single entry
     first_used: int  # by a term
     edges_from: Array  # for each minor after the first, and for one more
     entry: Array  # for each edge, like the next
@@ -112,11 +113,15 @@ def _compile(terms: list[_Term], orbitals: int, solved: bool, mixed: int = 0) ->
     return _program(orbitals, (up, down), (first, up.minors + second, owners, signs), work)
 
 
-def _program(orbitals: int, groups: tuple[Group, Group], terms: Sequence[Array], work: int) -> Program:
+def _program(
+    orbitals: int, groups: tuple[Group, Group], terms: Sequence[Array], work: int
+) -> Program:
     order = np.argsort(terms[0], kind="stable")
     terms_from = np.searchsorted(terms[0][order], range(groups[0].minors + 1))
     first, second, owners, signs = (own[order] for own in terms)
-    return Program(orbitals, groups, len(order), terms_from, first, second, owners, signs, work, work)
+    return Program(
+        orbitals, groups, len(order), terms_from, first, second, owners, signs, work, work
+    )
 
 
 def _in_one_group(terms: list[_Term], orbitals: int) -> Program:
@@ -174,7 +179,12 @@ def _reference(fillings: list[Columns]) -> Columns:
 
 
 def _listed(
-    minors: list[Minor], size: int, reference: Columns, orbitals: int, first_used: int, mixed: int = 0
+    minors: list[Minor],
+    size: int,
+    reference: Columns,
+    orbitals: int,
+    first_used: int,
+    mixed: int = 0,
 ) -> Group:
     number = {minor: k for k, minor in enumerate(minors)}
     each = [_edges(minor, mixed) for minor in minors]
@@ -182,7 +192,7 @@ def _listed(
     entry, smaller = np.array(edges, int).reshape(-1, 2).T
     columns = np.array([*reference, *sorted({*range(orbitals)} - {*reference})])
     edges_from = np.cumsum([len(own) for own in each])
-    counts = len(minors), first_used
+    counts = len(minors), sum(len(rows) == 1 for rows, _ in minors), first_used
     return Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
 
 

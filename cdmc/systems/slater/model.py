@@ -9,7 +9,7 @@ from cdmc.basics.materials import IN_A_DOT
 from cdmc.basics.parameters import parameter
 from cdmc.model.entry import Entry
 from cdmc.model.hamiltonian import Hamiltonian
-from cdmc.model.trial import SIZES_IN_SINGLE, Scales, Trial, Tuning
+from cdmc.model.trial import FEWEST_IN_SINGLE, Scales, Trial, Tuning
 from cdmc.parts.harmonics import Symmetry
 from cdmc.parts.spins import spins_of
 from cdmc.parts.triples import three_body
@@ -160,7 +160,7 @@ class Slater(planar.Planar):
             Tuning(additions),
             statistics=1,
             cusp_powers=CUSP_POWERS,
-            may_round=particles in SIZES_IN_SINGLE,
+            may_round=particles >= FEWEST_IN_SINGLE,
             instead_of_field=core.instead_of_field,
         )
 

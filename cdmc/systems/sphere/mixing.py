@@ -121,7 +121,7 @@ def with_any_projection(pack: Pack, particles: int, p: Parameters) -> None:
             with_r, with_slope = _own_row(orbitals, e, own, from_row(work.slopes, i * width), r)
             bend += with_slope - 2.0 * e[1] * with_r
 
-            ratio = add_to_row(p, work, i, r, varied) * expand(p, varied) * over
+            ratio = add_to_row(p, work, i, r, first_column, varied) * expand(p, varied) * over
             find_slopes(p, varied, first_column)
             for j in range(particles):
                 for entry in range(j * width + first_column, (j + 1) * width):

@@ -12,7 +12,7 @@ from cdmc.basics.parameters import Parameter, Role, parameter
 from cdmc.model.catalogue import Model
 from cdmc.model.entry import Entry, Slot
 from cdmc.model.hamiltonian import Hamiltonian
-from cdmc.model.trial import SIZES_IN_SINGLE, Scales, Trial
+from cdmc.model.trial import FEWEST_IN_SINGLE, Scales, Trial, Tuning
 from cdmc.parts.part import Part
 from cdmc.parts.radial import correlations
 from cdmc.parts.sums import over_pairs
@@ -30,6 +30,11 @@ WHO = r"$N$ electrons at the filling $\nu$"
 _WHO_ELSE = r"$N$ particles at the filling $\nu$"
 _BUILT_IN = Parameter(None, "filling", fractions=FILLINGS)
 _LENGTH = 3.0  # of the pair function
+
+
+def _tuning_walkers(particles: int) -> int:
+    """What noise leaves in the tuned numbers is shared among all the particles."""
+    return 2048 if particles < 8 else 1024 if particles < 32 else 512
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +171,7 @@ class Sphere(Model):
             # The liquid stiffens as √κ. The usual steps follow it up to κ = 15.
             fastest=max(1.0, math.sqrt(self.coulomb / 3.76)),
             omega_is=r"$\omega_c$",
+            combs_per_histogram=max(2, n // 10),
         )
         facts = Facts(exact_energy=None if self.coulomb else float(n))
         # In units of ħω_c/2, the Fermi energy at zero field is ν.
@@ -194,9 +200,10 @@ class Sphere(Model):
             parts,
             replace(scales, seconds_per_step=seconds),
             facts,
+            Tuning(walkers=_tuning_walkers(n)),
             statistics=1,
             cusp_powers=core.powers,
-            may_round=n >= SIZES_IN_SINGLE.start,
+            may_round=n >= FEWEST_IN_SINGLE,
         )
 
     def _phase(self, tuned: int, scale: float) -> Phase:
