@@ -13,7 +13,7 @@ from cdmc.parts.factor import Factor
 from cdmc.parts.part import Part
 from cdmc.parts.potentials import Parabola
 
-FEWEST_IN_SINGLE = 6  # electrons. The energy of fewer can be known to seven digits
+FEWEST_IN_SINGLE = 5  # electrons. The energy of fewer can be known to seven digits
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from cdmc.model.system import System
 from cdmc.optimize import linear, sampling
 from cdmc.optimize.linear import Moments
 from cdmc.parts.factor import Factor
-from cdmc.parts.part import Part
+from cdmc.parts.part import Part, Superposition
 from cdmc.runs.plan import Run, name_of, seconds_per_step, walks_of
 from cdmc.runs.settings import MOST_ITERATIONS, Settings
 from cdmc.runs.state import initial_state
@@ -28,6 +28,8 @@ _BATCHES = 2  # in an iteration, while it gains much
 _LAST_BATCHES = 10  # and at the end
 _POLISHING_ITERATIONS = 3
 _MANY_PARTICLES = 6  # from here on no trial function is so nearly exact that noise limits it
+_MANY_IN_A_SUM = 5  # particles, for a sum of determinants
+_SAMPLES_FOR_EACH = 40  # of its numbers, in a last iteration
 _CAUTION = 0.01  # the diagonal shift, in units of Ω, until a step goes wrong
 _SETTLED = 3.0  # the gain that a last step may foresee, over what noise alone would give
 _TRIAL_ITERATIONS = 4  # for each start, if there are several
@@ -115,11 +117,18 @@ class Optimization:
 
     @property
     def _last_batches(self) -> int:
-        """Noise in a modulus costs only variance, and little of that with few parameters."""
+        """Noise in a modulus costs only variance, and little of that with few parameters.
+
+        Among many electrons, the amplitudes' noise is also far below the error of the phase.
+        """
         start = self.start
-        if self._first_factor or start.particles < _MANY_PARTICLES:
-            return _LAST_BATCHES
-        return min(_BATCHES + len(start.trial.numbers) // 3, _LAST_BATCHES)
+        count = len(start.trial.numbers)
+        if start.particles >= _MANY_PARTICLES and not self._first_factor:
+            return min(_BATCHES + count // 3, _LAST_BATCHES)
+        is_sum = isinstance(self._tuned_parts[0], Superposition)
+        if start.particles >= _MANY_IN_A_SUM and is_sum:
+            return min(_BATCHES + _SAMPLES_FOR_EACH * count // self._walkers, _LAST_BATCHES)
+        return _LAST_BATCHES
 
     @property
     def _usual_batches(self) -> int:

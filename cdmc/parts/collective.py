@@ -11,6 +11,7 @@ from cdmc.parts.gathering import Sums
 from cdmc.parts.waves import Waves, density, fill_powers, wave_at
 from cdmc.surfaces.base import Embedding, Surface
 from cdmc.vector.algebra import Complex, conjugate, constant, square
+from cdmc.vector.precision import widened
 from cdmc.vector.strips import Table, large_table_like
 from cdmc.vector.tracing import formula
 
@@ -71,7 +72,7 @@ class _InWaves(NamedTuple):
             for i in range(particles):
                 push = (factor * wave_at(waves, powers, k, i)).imag
                 forces[i] -= Complex(waves.x[k] * push, waves.y[k] * push)
-        return log, laplacian
+        return widened(log), widened(laplacian)
 
 
 @formula

@@ -14,6 +14,7 @@ from cdmc.parts.triples import three_body
 from cdmc.surfaces.base import Embedding, Surface, apart
 from cdmc.surfaces.cell import Cell
 from cdmc.vector.algebra import Complex, Vector, constant, dot, multiply_add, square
+from cdmc.vector.precision import widened
 from cdmc.vector.strips import Table, large_table_like, table_like
 from cdmc.vector.tracing import formula
 
@@ -77,7 +78,8 @@ class _Triples(NamedTuple):
 
     def gather(self, geometry: Embedding, particles: int, points: Table, forces: Table) -> Sums:
         origin = constant(points[0], 0.0)
-        log = laplacian = zero = origin[0]
+        log = zero = origin[0]
+        whole_laplacian = widened(zero)
         sums = table_like(origin, particles)
         matrices = table_like(_Matrix(zero, zero, zero), particles)
         pairs = large_table_like(
@@ -87,6 +89,7 @@ class _Triples(NamedTuple):
         for i in range(particles):
             total = origin
             whole = _Matrix(zero, zero, zero)
+            laplacian = zero
             for j in range(i):
                 pairs[k], g, matrix = _of_a_pair(self, apart(geometry, points[i], points[j]))
                 total += g
@@ -97,12 +100,13 @@ class _Triples(NamedTuple):
                 k += 1
             sums[i] = total
             matrices[i] = whole
+            whole_laplacian += widened(laplacian)
 
         weight = 2 * self.strength
         k = 0
         for i in range(particles):
             log += square(sums[i])
-            laplacian += 2.0 * square(matrices[i])
+            laplacian = 2.0 * square(matrices[i])
             for j in range(i):
                 pair = pairs[k]
                 d = Complex(pair.x, pair.y)
@@ -113,7 +117,8 @@ class _Triples(NamedTuple):
                 forces[j] -= push
                 laplacian += pair.pull * along
                 k += 1
-        return self.strength * log, weight * laplacian
+            whole_laplacian += widened(laplacian)
+        return self.strength * widened(log), weight * whole_laplacian
 
 
 @formula

@@ -13,9 +13,9 @@ from cdmc.surfaces.base import Embedding, Surface
 from cdmc.surfaces.cell import fractions
 from cdmc.vector.algebra import Complex, conjugate, constant, multiply_add
 from cdmc.vector.jit import inlined, internal
-from cdmc.vector.lanes import LANES, Pack
+from cdmc.vector.lanes import LANES, Lanes, Pack
 from cdmc.vector.maths import sincos
-from cdmc.vector.precision import Double, register_in
+from cdmc.vector.precision import Double, register_in, rounded, widened
 from cdmc.vector.strips import Table, from_row, large_table_like, strip_like, table_like, width_of
 
 
@@ -42,20 +42,26 @@ class Waves(NamedTuple):
         return np.exp(1j * (z.real[..., None] * self.x + z.imag[..., None] * self.y)).sum(axis=-2)
 
 
+@inlined
+def _turn_by(fraction: Lanes) -> Complex:
+    sine, cosine = sincos(2 * math.pi * widened(fraction))
+    return rounded(fraction, Complex(cosine, sine))
+
+
 @internal
 def fill_powers(geometry: Any, waves: Any, particles: int, points: Table, powers: Table) -> None:
     middle = waves.middle
     for i in range(particles):
         row = from_row(powers, i * waves.width)
         along_first, along_second = fractions(geometry, points[i])
-        sine, cosine = sincos(2 * math.pi * along_first)
+        turn = _turn_by(along_first)
         row[middle] = row[2 * middle + 1] = constant(points[i], 1.0)
         for k in range(middle):
-            row[middle + k + 1] = row[middle + k] * Complex(cosine, sine)
+            row[middle + k + 1] = row[middle + k] * turn
             row[middle - k - 1] = conjugate(row[middle + k + 1])
-        sine, cosine = sincos(2 * math.pi * along_second)
+        turn = _turn_by(along_second)
         for k in range(2 * middle + 2, waves.width):
-            row[k] = row[k - 1] * Complex(cosine, sine)
+            row[k] = row[k - 1] * turn
 
 
 @inlined

@@ -118,9 +118,14 @@ def _blocks_to_compute(study: Study, store: Path) -> tuple[Array, Array]:
                 have[k, walk, replica] = ended.get(
                     _name(point | walks[walk] | {"replica": replica}), 0
                 )
-    wanted = np.array([study.choice_at(point).blocks(spec) for point in study.points])
+    wanted = np.array([_wanted_blocks(study, point) for point in study.points])
     possible = study.possible.reshape(-1, *have.shape[1:])[[not why for why in study.obstacles]]
     return np.maximum(wanted[:, None, None] - have, 0) * possible, possible & (have == 0)
+
+
+def _wanted_blocks(study: Study, point: Mapping[str, float]) -> int:
+    choice = study.choice_at(point)
+    return study.opening_blocks(point) if choice.course.is_dropped else choice.blocks(study.spec)
 
 
 def _name(values: Mapping[str, float]) -> str:

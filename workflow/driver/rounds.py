@@ -20,7 +20,7 @@ from workflow.analysis.estimates.points import Points
 from workflow.analysis.statistics.time_step import Bend
 from workflow.analysis.trust import flags
 from workflow.analysis.trust.evidence import Evidence
-from workflow.driver import mending
+from workflow.driver import candidates, mending
 from workflow.driver.allocation import Design, targets_of_a_difference
 from workflow.format.schema import FAILED
 from workflow.progress import say
@@ -38,6 +38,8 @@ def pursue(writer: Writer, reach: Callable[[Array], None]) -> None:
     if not effort.has_a_target and not mending.may_change(study):
         return
     pursuit = _Pursuit(writer)
+    if pursuit.drop_candidates():
+        reach(pursuit.wanted())
     while pursuit.plan_further() or pursuit.adopt_stored_blocks():
         reach(pursuit.wanted())
     if not effort.has_a_target:
@@ -75,10 +77,32 @@ class _Pursuit:
         self.plan = np.zeros(shape, int)
         self.first = np.zeros(shape[0], int)  # blocks, like the next
         self.warmup = np.zeros(shape[0], int)
+        self.is_dropped = np.zeros(shape[0], bool)
         self.missed = 0
         self.is_aimed = self.listed  # at a target
         for point in np.flatnonzero(self.listed).tolist():
             self._begin(point)
+
+    def drop_candidates(self) -> bool:
+        """The others go on to their full length. Returns whether there were any.
+
+        A drop is kept in the point's record, so that a resumed sweep does not judge it again.
+        """
+        study = self.study
+        opening = self.plan.max(axis=1)
+        if not (short := np.flatnonzero(opening < self.first).tolist()):
+            return False
+        contests = {point: study.contest_of(self._values(point)) for point in short}
+        beaten = candidates.out_of_the_running(self._as_planned(), contests)
+        for point in short:
+            choice = study.choice_at(values := self._values(point))
+            self.is_dropped[point] = choice.course.is_dropped or point in beaten
+            if self.is_dropped[point]:
+                course = choice.course._replace(is_dropped=True)
+                study.choose(values, choice._replace(course=course))
+            else:
+                self.plan[point] = self.first[point] * (self.plan[point] > 0)
+        return True
 
     def wanted(self) -> Array:
         """The plan, in the shape of the store, which grows if it has to."""
@@ -149,7 +173,7 @@ class _Pursuit:
         self.first[point] = choice.blocks(self.study.spec)
         self.warmup[point] = choice.settings["warmup"]
         self.plan[point] = 0
-        self.plan[point, _MOST_HALVINGS:][: len(choice.taus)] = self.first[point]
+        self.plan[point, _MOST_HALVINGS:][: len(choice.taus)] = self.study.opening_blocks(values)
         halves = [canonical(choice.taus[0] / 2**k) for k in range(_MOST_HALVINGS, 0, -1)]
         for k, tau in enumerate([*halves, *choice.taus]):
             ticks = self.study.run_at(values | {"tau": tau}).timing.ticks_per_block
@@ -182,7 +206,7 @@ class _Pursuit:
         with np.errstate(all="ignore"):
             too_short = flags.too_short(Evidence(points, energy_only=True))
         targets = self._targets(points)
-        self.is_aimed = self.listed & ~np.isnan(targets)
+        self.is_aimed = self.listed & ~self.is_dropped & ~np.isnan(targets)
         short = self.is_aimed & ~(points.fit.error <= targets)
         self.missed = int(short.sum())
         for point in np.flatnonzero((short | too_short) & is_open).tolist():

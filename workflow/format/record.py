@@ -31,6 +31,7 @@ class Course(NamedTuple):
     mended: Sequence[str] = ()  # the keys that we changed, in order
     first_steps: int = 0  # of a walker, in one block at each of the first time steps
     spent_steps: int = 0  # of a walker, with settings that were then changed
+    is_dropped: bool = False  # by a search, after a short walk
 
 
 NESTED: dict[str, Any] = {

@@ -1,6 +1,7 @@
 """The points and the runs that a spec stands for, with our defaults for what it leaves out."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -20,6 +21,7 @@ from cdmc.model.system import System
 from cdmc.runs import defaults
 from cdmc.runs.plan import Run, prepared
 from cdmc.runs.settings import Settings
+from cdmc.statistics.thresholds import FEWEST_BLOCKS
 from workflow.format.migrations import one_well
 from workflow.format.record import OWN_SETTINGS, PER_POINT, Record
 from workflow.spec.choice import Choice, as_stored, chosen
@@ -27,6 +29,7 @@ from workflow.spec.keys import LEFT_OUT, SET_ASIDE, WALK_AXES
 from workflow.spec.model import Spec
 
 Values = Mapping[str, float]
+_PILOT_BLOCKS = FEWEST_BLOCKS + 2
 _NOT_PICKED = "The search did not pick it."
 _SET_ASIDE = "It was set aside."
 
@@ -71,6 +74,22 @@ class Study:
 
     def choice_at(self, values: Values) -> Choice:
         return self._choices[self._place(values)]
+
+    def contest_of(self, values: Values) -> tuple[float, ...] | None:
+        """The same for the candidates of one search. None if the point runs in full anyway."""
+        spec = self.spec
+        choice = self.choice_at(values)
+        is_ours = "blocks" in choice.free(spec) and not choice.course.mended
+        others = (*(values[key] for key in spec.system_keys if key not in spec.picked.keys),)
+        has_rivals = self._contests[others] > 1 and not spec.picked.listed
+        return others if is_ours and has_rivals and len(spec.grid["walkers"]) == 1 else None
+
+    def opening_blocks(self, values: Values) -> int:
+        """A candidate walks at first only as long as an error bar needs."""
+        choice = self.choice_at(values)
+        if self.contest_of(values) is None or choice.course.blocks:
+            return choice.blocks(self.spec)
+        return min(choice.settings["warmup"] + _PILOT_BLOCKS, choice.blocks(self.spec))
 
     def run_at(self, values: Values) -> Run:
         if (place := self._place(values)) not in self._systems:  # only the store lists it
@@ -172,6 +191,11 @@ class Study:
             LEFT_OUT: {key: value for key, value in (grid | run).items() if key not in spec.given},
             **({SET_ASIDE: [*spec.set_aside]} if spec.set_aside else {}),
         }
+
+    @cached_property
+    def _contests(self) -> Counter[tuple[float, ...]]:
+        keys = [key for key in self.spec.system_keys if key not in self.spec.picked.keys]
+        return Counter((*(point[key] for key in keys),) for point in self.points)
 
     @property
     def _impossible(self) -> list[str]:

@@ -173,7 +173,7 @@ class Writer:
         study = self.study
         axes = self.cells.layout.axes
         blocks = np.zeros(self.cells.layout.shape, int)
-        own = [study.choice_at(point).blocks(study.spec) for point in study.points]
+        own = [*map(study.opening_blocks, study.points)]
         each = np.zeros(len(study.obstacles), int)
         each[[not obstacle for obstacle in study.obstacles]] = own
         each = each.reshape(*study.possible.shape[:-3], 1, 1, 1)

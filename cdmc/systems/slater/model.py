@@ -157,7 +157,7 @@ class Slater(planar.Planar):
                 exact_phase=is_free or is_lowest_pair,
                 exact_energy=core.free_energy if is_free else None,
             ),
-            Tuning(additions),
+            Tuning(additions, walkers=1024) if particles > 4 else Tuning(additions),
             statistics=1,
             cusp_powers=CUSP_POWERS,
             may_round=particles >= FEWEST_IN_SINGLE,

@@ -16,7 +16,7 @@ from cdmc.basics.phrases import in_words
 from cdmc.model.catalogue import Model
 from cdmc.model.entry import Entry, Slot, Values, Variants
 from cdmc.model.hamiltonian import Hamiltonian
-from cdmc.model.trial import Scales, Trial, Tuning
+from cdmc.model.trial import FEWEST_IN_SINGLE, Scales, Trial, Tuning
 from cdmc.parts import ewald
 from cdmc.parts.collective import collective_factor
 from cdmc.parts.nearest import pair_factor, triple_factor
@@ -196,7 +196,8 @@ class Torus(Model):
                 scales, seconds_per_step=scales.seconds_per_step + core.seconds_per_step
             )
         facts = facts._replace(phase=self._phase(hamiltonian, len(core.numbers)))
-        return Trial(parts, scales, facts, tuning, statistics=1, cusp_powers=[power])
+        trial = Trial(parts, scales, facts, tuning, statistics=1, cusp_powers=[power])
+        return replace(trial, may_round=n >= FEWEST_IN_SINGLE)
 
     @property
     def _stiffness(self) -> float:

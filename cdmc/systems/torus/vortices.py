@@ -17,13 +17,14 @@ from cdmc.surfaces.base import Embedding
 from cdmc.surfaces.cell import Cell, fractions
 from cdmc.vector.algebra import Complex, conjugate, multiply_add, square
 from cdmc.vector.jit import inlined
-from cdmc.vector.lanes import LANES, Lanes, Pack, rint, where
-from cdmc.vector.maths import exp_saturating, sincos
+from cdmc.vector.lanes import LANES, Lanes, Pack, rint, spread_like, where
+from cdmc.vector.maths import exp_saturating, log_positive, sincos
 from cdmc.vector.precision import Double, register_in
 from cdmc.vector.strips import strip_like, table_like, width_of
-from cdmc.vector.tracing import fma, formula
+from cdmc.vector.tracing import formula
 
 _ORDERS = np.arange(-2, 4)  # of θ₁'s series. The next is 10⁻¹⁰ of the sum at most
+_MULTIPLIED_AT_ONCE = 6  # vortices share a logarithm. More could overflow in a long cell
 
 
 def log_vortex(lattice: Lattice, z: Array) -> Array:
@@ -98,9 +99,18 @@ def _exponential(p: Parameters, z: Complex) -> tuple[Complex, Complex, Lanes]:
     return Complex(cosine, sine) * size, Complex(cosine, -sine) * (1.0 / size), second
 
 
+@inlined
+def _shift(p: Parameters, periods: Lanes) -> Complex:
+    """What takes X back by −1, 0 or 1 of the second period."""
+    down, up = p.shifts[1], p.shifts[0]
+    real = where(periods > 0.0, down[0], spread_like(periods, up[0]))
+    imag = where(periods > 0.0, down[1], spread_like(periods, up[1]))
+    return Complex(where(periods == 0.0, 1.0, real), where(periods == 0.0, 0.0, imag))
+
+
 @formula
 def _vortex(p: _Theta, x: Complex, height: Lanes) -> Any:
-    """2·ln|f| but for a constant, and ∇ln|f| over `turn`."""
+    """|f|² but for a constant, as a factor and an exponent; and ∇ln|f| over `turn`."""
     value = Complex(*p.series[-1])
     slope = None
     for coefficient in reversed(p.series[:-1]):
@@ -109,8 +119,8 @@ def _vortex(p: _Theta, x: Complex, height: Lanes) -> Any:
     assert slope
     size = square(value)
     ratio = slope * x * conjugate(value) * (1.0 / size)
-    log = fma(height * (2 * math.pi * p.tau[1]), 5.0 - height, np.log(size))
-    return log, Complex(-ratio.imag, 2.5 - ratio.real - height)
+    exponent = height * (2 * math.pi * p.tau[1]) * (5.0 - height)
+    return size, exponent, Complex(-ratio.imag, 2.5 - ratio.real - height)
 
 
 def _add_vortices(pack: Pack, particles: int, p: Parameters) -> None:
@@ -124,6 +134,8 @@ def _add_vortices(pack: Pack, particles: int, p: Parameters) -> None:
         strip = strip_like(zero, pack, index)
         total = Complex(zero - p.centre[0], zero - p.centre[1])
         log = zero
+        sizes = zero + 1.0
+        pending = 0
         for i in range(particles):
             z = Complex(*place_of(strip, i))
             total += z
@@ -132,26 +144,21 @@ def _add_vortices(pack: Pack, particles: int, p: Parameters) -> None:
             for j in range(i):
                 height = heights[i] - heights[j]
                 periods = rint(height)
-                shift = Complex(
-                    where(
-                        periods == 0.0,
-                        1.0,
-                        where(periods > 0.0, p.shifts[1][0], zero + p.shifts[0][0]),
-                    ),
-                    where(
-                        periods == 0.0,
-                        0.0,
-                        where(periods > 0.0, p.shifts[1][1], zero + p.shifts[0][1]),
-                    ),
-                )
-                own, gradient = _vortex(p, xs[i] * inverses[j] * shift, height - periods)
-                log += own
+                x = xs[i] * inverses[j] * _shift(p, periods)
+                size, exponent, gradient = _vortex(p, x, height - periods)
+                log += exponent
+                sizes *= size
+                pending += 1
+                if pending == _MULTIPLIED_AT_ONCE:
+                    log += log_positive(sizes)
+                    sizes = zero + 1.0
+                    pending = 0
                 pull += gradient
                 sums[j] -= gradient
             sums[i] = pull
         x, _, height = _exponential(p, total)
-        own, common = _vortex(p, x, height)
-        strip[LOG] += 0.5 * p.power * (log + own)
+        size, exponent, common = _vortex(p, x, height)
+        strip[LOG] += 0.5 * p.power * (log + exponent + log_positive(sizes * size))
         strip[ENERGY] += p.power * p.bend * particles * particles
         turn = Complex(zero + p.power * p.turn[0], zero + p.power * p.turn[1])
         for i in range(particles):

@@ -98,12 +98,20 @@ def _entries(points: Points, units: Units, flags: list[frozenset[str]]) -> dict[
             numbers = released[0][k], released[1][k], phase.after_release[k]
         value, error, bias = (float(x * units.factor[k]) for x in numbers)
         bare = Quoted(value, error, bias, flags[k])
-        zeeman = (
-            record.material.zeeman * states_of(record).spin_times_field if record.material else 0
-        )
         allowance = CALL_PHASE_ERRORS * bare.phase_error
-        entries[k] = Entry(k, record, bare, zeeman * units.factor[k], allowance)
+        entries[k] = Entry(k, record, bare, zeeman_of(record) * units.factor[k], allowance)
     return entries
+
+
+def zeeman_of(record: Record) -> float:
+    """What the state's spin gains in the field."""
+    states = record.facts.states
+    return record.material.zeeman * states.spin_times_field if record.material and states else 0.0
+
+
+def exchange_spins(particles: int) -> tuple[float, float]:
+    """The higher one first."""
+    return particles % 2 / 2 + 1, particles % 2 / 2
 
 
 def _is_better(released: tuple[float, ...], fixed: tuple[float, ...]) -> bool:
@@ -169,8 +177,8 @@ def _row(contest: Contest, dot: int, ranking: list[Entry]) -> dict[str, Any]:
 def _two_lowest_spins(ranking: list[Entry]) -> list[list[Entry]]:
     """The states of each, with the higher spin first."""
     return [
-        [e for e in ranking if e.state[1] == e.record.facts.particles % 2 / 2 + step]
-        for step in (1, 0)
+        [e for e in ranking if e.state[1] == exchange_spins(e.record.facts.particles)[k]]
+        for k in range(2)
     ]
 
 
