@@ -180,7 +180,11 @@ def melting():
             figure = plots.melting(ds)
             figure.axes[1].hlines(1 / 3, 15, 20, "C2", linewidth=8, alpha=0.3, zorder=0)
             figure.savefig(helpers.ROOT / "docs/melting.png", dpi=130)
-        errors = ds.cdmc.table().energy_per_particle_error
+        rows = ds.cdmc.table()
+    print(
+        rows.filter(regex="particles|filling|coulomb|crystal$|vortices|cle_error|flags").to_string()
+    )
+    errors = rows.energy_per_particle_error
     report(f"{seconds:.0f} s, {memory:.0f} MB", seconds <= 1200 and memory < 1000)
     text = f"errors: median {errors.median():.0e}, largest {errors.max():.1e}"
     report(f"{text}; {np.sum(errors > 3e-5)} of {len(errors)} are over 3e-5", errors.max() <= 3e-5)

@@ -10,6 +10,7 @@ import sys
 import time
 from typing import NamedTuple
 
+import llvmlite.binding
 import numpy as np
 
 import cdmc
@@ -19,6 +20,7 @@ from tests import plain
 from tests.helpers import tuned
 
 NUMPY_THERE = 280.0  # ns a walker-step
+GOAL = 200 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 150
 WALKERS, WARMUP = 256, 20
 SEEDS = 1, 2, 3  # the median counts
 
@@ -81,7 +83,7 @@ def main(names):
     for name, (cost, text) in found.items():
         ahead = CASES[name].champ * baseline / NUMPY_THERE / cost
         report(
-            f"{name}: {text}, error² × seconds {cost:.1e}; {ahead:.0f} times CHAMP", ahead >= 100
+            f"{name}: {text}, error² × seconds {cost:.1e}; {ahead:.0f} times CHAMP", ahead >= GOAL
         )
 
 

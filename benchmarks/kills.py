@@ -19,6 +19,8 @@ from workflow.store import paths
 OVAL = helpers.ROOT / "benchmarks/oval.py"
 OWN = {"system": "sphere", "particles": 3, "filling": "1/3", "kappa": 1, "walkers": 64}
 OWN |= {"custom": helpers.ROOT / "benchmarks/laughlin.py", "tau": [0.08, 0.04]}
+SEARCH = {"system": "torus", "particles": 3, "filling": "1/7", "crystal": 1, "kappa": 2}
+SEARCH |= {"blocks": None, "warmup": None}  # so that it drops candidates
 COMMON = {"walkers": 128, "blocks": 24, "warmup": 4, "segment_seconds": 0.02}
 # A first sweep, and what the disturbed one adds to it.
 CASES = {
@@ -44,13 +46,13 @@ CASES = {
     "log_psi in NumPy": (OWN, {"kappa": [1, 3]}),
     "log_psi in JAX": (OWN | {"in_jax": 1}, {"kappa": [1, 3]}),
     "cell": ({"system": "torus", "particles": 3, "kappa": 5}, {"crystal": [0, 1]}),
+    "search": (SEARCH, {"kappa": [2, 20]}),
     "mending": ({"m": 1, "alpha": 1.2}, {"m": [1, 8], "alpha": 1.5, "blocks": 60}),
     "shaped": (
         {
             "system": "slater",
             "particles": 2,
             "omega0": 0.25,
-            "shells": 2,
             "spin": 0,
             "custom": OVAL,
         },
@@ -60,7 +62,8 @@ CASES = {
 
 
 def start(spec, store, *more):
-    return helpers.start_cdmc("sweep", *helpers.flags_of(COMMON | spec), "-o", store, *more)
+    given = {key: value for key, value in (COMMON | spec).items() if value is not None}
+    return helpers.start_cdmc("sweep", *helpers.flags_of(given), "-o", store, *more)
 
 
 def complete(process):

@@ -1,16 +1,14 @@
 """A step, and a start from an empty cache, beside the same at an earlier commit.
 
-    python -m benchmarks.paired [steps] [starts] [readme]
+    python -m benchmarks.paired [steps] [starts]
 
 The systems are those of `champ`, `speed` and `sphere_speed`. The two sides share one core, so
 that both meet the same changes in its speed. Each figure is the median ratio of their CPU times.
-The README's sweep has both cores, and is timed by the clock.
 """
 
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -90,29 +88,10 @@ def starts(trees):
         report(f"{flags}: {np.median(now):.1f} s, or {median:.2f} times as long", median <= 1)
 
 
-def waited(flags, tree):
-    with scratch() as folder:
-        line = [sys.executable, "-m", "cdmc_cli", "sweep", *flags.split(), "-o", folder / "store"]
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
-        start = time.monotonic()
-        subprocess.run(line, cwd=tree, env=environment, capture_output=True, check=True)
-        return time.monotonic() - start
-
-
-def readme(trees):
-    flags = "--m 0,4,8 --alpha 1,1.4 --gamma 0.9,1 --tau 0.04,0.02,0.01"
-    before, now = np.transpose([[waited(flags, tree) for tree in trees] for _ in "123"])
-    median = np.median(now / before)
-    report(
-        f"the README's sweep: {np.median(now):.1f} s, or {median:.2f} times as long", median <= 2
-    )
-
-
 if __name__ == "__main__":
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with earlier_tree() as earlier:
-        for measure in (readme, steps, starts):
-            if measure is steps:
-                os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        for measure in (steps, starts):
             if measure.__name__ in sys.argv or not sys.argv[1:]:
                 measure([earlier, ROOT])
     finish()

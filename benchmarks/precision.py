@@ -20,6 +20,10 @@ SYSTEMS = {
     "eight": cdmc.Slater(particles=8, momentum=0, spin=1, omega0=0.3),
     "1/3, N = 12": cdmc.Sphere(particles=12, kappa=1),
     "1/3, N = 32": cdmc.Sphere(particles=32, kappa=10),
+    "1/3, N = 100": cdmc.Sphere(particles=100, kappa=10),
+    "five": cdmc.Slater(particles=5, momentum=8, spin=0.5, omega0=0.28, field=0.44),
+    "a liquid in a cell": cdmc.Torus(particles=36, kappa=10),
+    "a crystal": cdmc.Torus(particles=16, filling="1/5", kappa=7, crystal=1, vortices=2),
     "2/5, in a well": cdmc.Sphere(filling="2/5", particles=8, kappa=1, well_width=2),
 }
 

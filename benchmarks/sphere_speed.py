@@ -36,10 +36,9 @@ def step_costs():
 
 
 def growth():
-    """Both sizes are walked in double precision."""
-    cost = fastest({size: steps_of(cdmc.Sphere(particles=size)) for size in (44, 88)}, rounds=3)
-    power = np.log2(cost[88] / cost[44])
-    report(f"N = 44 and 88: {cost[44]:.0f} and {cost[88]:.0f} ns, or N^{power:.2f}", power < 2.2)
+    cost = fastest({size: steps_of(cdmc.Sphere(particles=size)) for size in (32, 100)}, rounds=3)
+    power = np.log(cost[100] / cost[32]) / np.log(100 / 32)
+    report(f"N = 32 and 100: {cost[32]:.0f} and {cost[100]:.0f} ns, or N^{power:.2f}", power < 2.2)
 
 
 def memory():

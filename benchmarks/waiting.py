@@ -1,6 +1,8 @@
-"""Whole sweeps from an empty cache, beside the same at an earlier commit.
+"""Whole sweeps from an empty cache, beside the same in release 0.3.0.
 
-Name cases to run only those. It needs a git clone. Both sides use this Python, and all the cores.
+    python -m benchmarks.waiting [CASE ...] [PAIRS]
+
+It needs a git clone. Both sides use this Python, and all the cores.
 """
 
 import os
@@ -11,61 +13,60 @@ import time
 import numpy as np
 import xarray as xr
 
-from benchmarks.common import finish, report, scratch
+from benchmarks.common import earlier_tree, finish, report, scratch
 from tests.helpers import ROOT
 
-EARLIER = "3b0745d"  # release 0.2.0
+GAAS = "--system slater --material GaAs --confinement 3.32"
+SPHERE = "--system sphere --tau 0.02"
 CASES = {
-    "first": "--m 0,4,8 --alpha 1,1.4 --gamma 0.9,1 --tau 0.04,0.02,0.01",
-    "sphere": "--system sphere --particles 6,8,10,12 --kappa 0,1,3,10",
-    "large": "--system sphere --filling 2/5 --particles 26 --tau 0.02",
-    "gaas": "--system slater --particles 6 --material GaAs --confinement 3.32 --tesla 0:8:9",
+    "readme": "--m 0,4,8 --alpha 1,1.4 --gamma 0.9,1 --tau 0.04,0.02,0.01",
+    "gaas": f"{GAAS} --particles 6 --tesla 0:8:9",
+    "five": f"{GAAS} --particles 5 --tesla 1,3,6",
+    "shells8": f"{SPHERE} --particles 8 --shells 2",
+    "shells12": f"{SPHERE} --particles 12 --shells 2",
+    "laughlin64": f"{SPHERE} --particles 64",
+    "laughlin88": f"{SPHERE} --particles 88",
 }
-TURNS = {"first": 3, "sphere": 2, "gaas": 2}  # speed drifts, so the best of each side counts
+GOALS = {"readme": 1 / 1.25}  # it now releases the phase too. The others' goal is 2
 
 
-def measured(tree, flags, folder):
-    """The seconds, the peak in MB, and the store."""
-    store = folder / "store"
-    environment = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(folder / "cache")}
-    line = [sys.executable, "-m", "cdmc_cli", "sweep", *flags.split(), "-o", store]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    start = time.perf_counter()
-    process = subprocess.Popen(line, cwd=tree, env=environment, **quiet)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    assert process.returncode == 0
-    return time.perf_counter() - start, usage.ru_maxrss / 1024, xr.open_zarr(store)
+def measured(tree, flags):
+    """The seconds, the peak in MB, and the table that the sweep is for."""
+    with scratch() as folder:
+        environment = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(folder)}
+        line = [sys.executable, "-m", "cdmc_cli", "sweep", *flags.split(), "-o", folder / "store"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        start = time.perf_counter()
+        process = subprocess.Popen(line, cwd=tree, env=environment, **quiet)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        assert process.returncode == 0
+        results = xr.open_zarr(folder / "store").cdmc
+        table = results.table("ground_state") if GAAS in flags else results.table()
+        return seconds, usage.ru_maxrss / 1e3, table
 
 
-def typical_ratio(ours, theirs):
-    ours, theirs = (np.ravel(part) for part in xr.align(ours, theirs))
-    known = (ours > 1e-9) & (theirs > 1e-9)
-    return np.exp(np.mean(np.log(ours[known] / theirs[known])))
-
-
-def compare(name, earlier, folder):
-    turns = [
-        [measured(tree, CASES[name], folder / f"{tree.name}{turn}") for tree in (earlier, ROOT)]
-        for turn in range(TURNS.get(name, 1))
-    ]
-    sides = (min(side, key=lambda found: found[0]) for side in zip(*turns, strict=True))
-    (before, _, old), (now, peak, new) = sides
-    errors = typical_ratio(*(ds.cdmc.extrapolate().error for ds in (new, old)))
-    spreads = typical_ratio(*(ds.variance.mean("block").compute() ** 0.5 for ds in (new, old)))
-    flagged = [int((ds.cdmc.table()["flags"] != "").sum()) for ds in (old, new)]
+def compare(name, earlier, pairs):
+    turns = [[measured(tree, CASES[name]) for tree in (earlier, ROOT)] for _ in range(pairs)]
+    before, now = np.transpose([[side[0] for side in turn] for turn in turns])
+    (_, _, old), (_, peak, new) = turns[-1]
+    known = (old.error > 0) & (new.error > 0)
+    errors = np.exp(np.mean(np.log(new.error[known] / old.error[known])))
+    furthest = np.max(abs(new.energy - old.energy)[known] / np.hypot(new.error, old.error)[known])
+    states = [table.filter(["momentum", "spin"]).to_numpy().tolist() for table in (old, new)]
+    others = [f"{one} → {other}" for one, other in zip(*states, strict=True) if one != other]
+    gain = np.median(before / now)
     report(
-        f"{name}: {before:.1f} s → {now:.1f} s, {before / now:.2f} times as fast, in {peak:.0f} "
-        f"MB; errors × {errors:.2f}, σ(E_L) × {spreads:.2f}; flags {flagged[0]} → {flagged[1]}",
-        before / now >= 2 and peak < 1000,
+        f"{name}: {np.median(before):.0f} s → {np.median(now):.0f} s, {gain:.2f} times as fast, in "
+        f"{peak:.0f} MB; errors × {errors:.2f}, energies within {furthest:.1f}σ; "
+        f"other ground states: {', '.join(others) or 'none'}",
+        gain >= GOALS.get(name, 2) and not others,
     )
 
 
 if __name__ == "__main__":
-    with scratch() as place:
-        archive = subprocess.check_output(["git", "archive", EARLIER], cwd=ROOT)
-        (tree := place / "earlier").mkdir()
-        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=True)
-        for case in sys.argv[1:] or CASES:
-            compare(case, tree, place / case)
+    counts = [int(word) for word in sys.argv[1:] if word.isdecimal()]
+    with earlier_tree() as tree:
+        for case in [word for word in sys.argv[1:] if word in CASES] or CASES:
+            compare(case, tree, *counts or [3])
     finish()

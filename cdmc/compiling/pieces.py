@@ -18,6 +18,7 @@ from cdmc.basics.lattice import Lattice
 from cdmc.compiling.second_process import SecondProcess
 from cdmc.kernel.batched import Batched
 from cdmc.kernel.probe import rows_at
+from cdmc.kernel.release import advance_release
 from cdmc.kernel.terms import kind_of, link
 from cdmc.model.entry import Entry
 from cdmc.model.hamiltonian import Hamiltonian
@@ -36,6 +37,9 @@ from cdmc.surfaces.cell import Cell
 from cdmc.surfaces.globe import Globe
 from cdmc.surfaces.plane import Plane
 from cdmc.vector.jit import on_compile
+
+# The longest pieces lie at the two ends, so that two processes finish together.
+_PLACES: dict[object, int] = {"steps": -2, "lineage": -1, "release": 1, "between": 2}
 
 
 def stand_in(run: Run) -> System:
@@ -66,17 +70,19 @@ def _bare_run(surface: Surface, **settings: Any) -> Run:
     return Run(bare, Settings(tau=1.0, walkers=2, warmup=0, **settings))
 
 
-def _unlinked(surface: Surface) -> Production:
-    run = _bare_run(surface, start="uniform")
+def _unlinked(surface: Surface, **settings: Any) -> Production:
+    run = _bare_run(surface, start="uniform", **settings)
     return Production(run, initial_state(run), linked=False)
 
 
 def _release(surface: Surface) -> None:
-    advance(_bare_run(surface, release_time=1.0), None, 1)
+    own = _unlinked(surface, release_time=1.0)
+    walk = own.walk
+    slots = walk.population.slots
+    advance_release(own.release, walk.packs, walk.scratch, slots, own.plan, own.clocks, 0)
 
 
 def _pieces(run: Run) -> dict[object, Callable[[], object]]:
-    """The longest lie at the two ends, so that two processes finish together."""
     settings = run.settings
     surface = run.system.surface
     system = stand_in(run)
@@ -108,7 +114,8 @@ def load_kernel(runs: Sequence[Run], second_process: SecondProcess | None = None
         for run in walks_of(whole)
         for number, (key, piece) in enumerate(_pieces(run).items())
     }
-    waiting = deque(pieces.values())
+    order = sorted(pieces, key=lambda key: _PLACES.get(key, 0))
+    waiting = deque(pieces[key] for key in order)
 
     def hand_out() -> None:
         while second_process and waiting:

@@ -30,8 +30,13 @@ CLOSED = cdmc.Slater(particles=6, momentum=0, spin=0, shells=0)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
-    [CLOSED, cdmc.Sphere(kappa=3), *slow(cdmc.Slater(particles=6, momentum=6, spin=1, shells=0))],
-    ids=["closed", "sphere", "open"],
+    [
+        CLOSED,
+        cdmc.Sphere(kappa=3),
+        cdmc.Slater(particles=5, momentum=6, spin=1.5, shells=0),
+        cdmc.Torus(particles=7, kappa=3),
+    ],
+    ids=["closed", "sphere", "open", "cell"],
 )
 def test_single_precision_adds_no_bias_that_a_run_could_see(system):
     energy, change, log = rounding_of(system, walkers=4000)

@@ -45,7 +45,7 @@ def test_a_closed_shell_and_its_spin_resolved_pairs(store):
     row, curves = ds.cdmc.table(units="hartree").iloc[0], ds.cdmc.density().squeeze()
     assert abs(row.energy - references.CLOSED_SHELLS[6, 0.28][0]) < 3 * row.error + 4e-4 < 0.005
     assert np.nanmean((curves.spin_density / curves.spin_density_error)[:20] ** 2) < 2
-    assert (curves.pair_correlation_like[:4] < 0.5 * curves.pair_correlation_unlike[:4]).all()
+    assert curves.pair_correlation_like[:4].sum() < 0.1 * curves.pair_correlation_unlike[:4].sum()
 
 
 def test_free_electrons_have_their_spin_densities(store):
@@ -128,6 +128,26 @@ def test_addition_energies_of_free_electrons_show_the_closed_shell(store):
     assert found.energy.values.tolist() == [8, 10, 13]
     np.testing.assert_array_equal(found.addition_energy, [np.nan, 1, np.nan])
     np.testing.assert_array_equal(found.chemical_potential, [np.nan, 2, 3])
+
+
+def test_a_search_drops_a_beaten_state_until_it_is_listed(store, tmp_path, capsys):
+    """Of the three spins, `exchange` needs the first two."""
+    spec = {"system": "slater", "particles": 4, "omega0": 0.5, "shells": 0, "walkers": 64}
+    spec |= {"custom": {"potential": lambda x, y: 0.1 * y * y}, "pure_time": 0}
+    spec |= {"tau": [0.08, 0.04], "block_time": 3}
+    ds = workflow.sweep(spec, store).load()
+    assert ds.blocks_done.max(["tau", "replica"]).values.ravel().tolist() == [100, 100, 37]
+    rows = ds.cdmc.table()
+    assert rows.energy[2] - rows.energy[:2].max() > 10 * rows.error[2]
+    assert rows["flags"][2] == ""
+    capsys.readouterr()
+    workflow.sweep(spec, store)
+    assert "Nothing to compute" in capsys.readouterr().err
+
+    grown = workflow.sweep(spec | {"spin": 2}, store).sel(spin=2)
+    fresh = workflow.sweep(spec | {"spin": 2}, tmp_path / "fresh").sel(spin=2)
+    assert grown.blocks_done.min() == 100
+    np.testing.assert_array_equal(grown.energy, fresh.energy)
 
 
 @pytest.mark.slow

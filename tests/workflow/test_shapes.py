@@ -48,7 +48,7 @@ def test_a_pairs_function_is_nearly_tauts_before_any_tuning(spin, field, omega0,
     """The well is pushed aside, which lowers each electron by 0.1²."""
     dot = Slater(particles=2, spin=spin, field=field, omega0=omega0)
     shifted = Custom(dot, potential=lambda x, y: 0.2 * omega0 * x)
-    result = cdmc.run(shifted, method="vmc", optimize=False, tau=0.04)
+    result = cdmc.run(shifted, method="vmc", optimize=False, tau=0.04, walkers=2048)
     assert -3 * result.error < result.mean.real - (exact - 0.02) < most + 3 * result.error
     assert result.error < most / 2
 

@@ -77,7 +77,7 @@ class _Pursuit:
         self.plan = np.zeros(shape, int)
         self.first = np.zeros(shape[0], int)  # blocks, like the next
         self.warmup = np.zeros(shape[0], int)
-        self.is_dropped = np.zeros(shape[0], bool)
+        self._is_dropped = np.zeros(shape[0], bool)
         self.missed = 0
         self.is_aimed = self.listed  # at a target
         for point in np.flatnonzero(self.listed).tolist():
@@ -96,8 +96,8 @@ class _Pursuit:
         beaten = candidates.out_of_the_running(self._as_planned(), contests)
         for point in short:
             choice = study.choice_at(values := self._values(point))
-            self.is_dropped[point] = choice.course.is_dropped or point in beaten
-            if self.is_dropped[point]:
+            self._is_dropped[point] = choice.course.is_dropped or point in beaten
+            if self._is_dropped[point]:
                 course = choice.course._replace(is_dropped=True)
                 study.choose(values, choice._replace(course=course))
             else:
@@ -206,7 +206,7 @@ class _Pursuit:
         with np.errstate(all="ignore"):
             too_short = flags.too_short(Evidence(points, energy_only=True))
         targets = self._targets(points)
-        self.is_aimed = self.listed & ~self.is_dropped & ~np.isnan(targets)
+        self.is_aimed = self.listed & ~self._is_dropped & ~np.isnan(targets)
         short = self.is_aimed & ~(points.fit.error <= targets)
         self.missed = int(short.sum())
         for point in np.flatnonzero((short | too_short) & is_open).tolist():

@@ -57,8 +57,8 @@ class PairProblem:
             bend = own.curvature + own.slope / r + own.slope**2
             return np.asarray(weight(r) * (self.law(r) - 2 * bend))
 
-        smeared = mesh.potential_within(self.densities, weight, self.near).T
-        repelled = mesh.potential_within(self.densities, softened_law, self.near).T
+        smeared = mesh.potential_of(self.densities, weight, self.near).T
+        repelled = mesh.potential_of(self.densities, softened_law, self.near).T
         one_body = self.energies @ smeared
         count = len(self.orbitals.energies)
         pairs = np.triu_indices(count, int(self.sign < 0))

@@ -111,25 +111,17 @@ class Mesh:
     def _overlap(self) -> Array:
         return self.matrix(np.ones(len(self.places)))
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(np.ptp(self.cells, axis=0) + 1)
-
     def on_the_grid(self, values: Array, outside: float = 0.0) -> Array:
-        whole = np.full((*values.shape[:-1], *self.shape), outside, values.dtype)
+        whole = np.full(
+            (*values.shape[:-1], *(np.ptp(self.cells, axis=0) + 1)), outside, values.dtype
+        )
         whole[..., *(self.cells - self.cells.min(axis=0)).T] = values
         return whole
 
-    def potential_of(self, charges: Array, law: Law) -> Array:
-        """The charges and the result are over (charge, point)."""
-        return self.potential_within(charges, law, np.s_[:])
-
-    def potential_within(self, charges: Array, law: Law, points: Any) -> Array:
-        """Where both are given at only these points."""
+    def potential_of(self, charges: Array, law: Law, points: Any = np.s_[:]) -> Array:
+        """The charges and the result are over (charge, point), at all points or only at these."""
         if np.iscomplexobj(charges):
-            real, imag = (
-                self.potential_within(c, law, points) for c in (charges.real, charges.imag)
-            )
+            real, imag = (self.potential_of(c, law, points) for c in (charges.real, charges.imag))
             return real + 1j * imag
         cells = self.cells[points] - self.cells[points].min(axis=0)
         size = [scipy.fft.next_fast_len(2 * last + 1, real=True) for last in cells.max(axis=0)]
