@@ -15,7 +15,7 @@ import xarray
 import cdmc
 import workflow
 from cdmc.basics.parameters import rules_of
-from cdmc.custom.functions import COORDINATES
+from cdmc.custom.roles import COORDINATES
 from cdmc.model.catalogue import Model
 from tests import states
 from tests.helpers import ROOT

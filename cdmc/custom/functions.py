@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import inspect
-import types
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
@@ -14,12 +13,13 @@ import sympy as sp
 from cdmc.basics.arrays import Array
 from cdmc.basics.errors import InputError, blame
 from cdmc.basics.lattice import Lattice
-from cdmc.basics.materials import IN_A_DOT, IN_MEV, Material
-from cdmc.basics.parameters import suggestion, to_number
+from cdmc.basics.materials import IN_MEV, Material
+from cdmc.basics.parameters import suggestion
 from cdmc.custom.code import Code, Piece
 from cdmc.custom.derive import derive, on_half_the_grid
 from cdmc.custom.emit import coordinates, symbol
 from cdmc.custom.lookup import Lookup, wall_around
+from cdmc.custom.roles import COORDINATES, coordinates_of_log_psi, in_natural_units, refuse_helpers
 from cdmc.custom.source import reached, source_of, without_data
 from cdmc.custom.tracing import Traced
 from cdmc.custom.world import UserFile
@@ -28,17 +28,6 @@ from cdmc.foreign.package import Package
 from cdmc.model.entry import Entry
 from cdmc.surfaces.globe import Globe
 from cdmc.surfaces.plane import Plane
-
-COORDINATES = {
-    "potential": ("x", "y"),
-    "interaction": ("r",),
-    "log_trial": ("x", "y"),
-    "log_psi": ("z",),  # or what its system says
-    "coulomb_law": ("r",),
-    "potential_mev": ("x", "y"),
-    "interaction_mev": ("r",),
-    "observable": ("x", "y"),
-}
 
 
 class Functions:
@@ -72,7 +61,7 @@ class Functions:
         self._file = file
         self._coordinates = dict(COORDINATES)
         if "log_psi" in functions:
-            self._coordinates["log_psi"] = _coordinates_of_log_psi(functions, entry)
+            self._coordinates["log_psi"] = coordinates_of_log_psi(functions, entry)
             self.source = without_data(self.source)
         self.defaults: dict[str, Any] = {}  # every parameter, with None where it has no default
         for role in self.functions:
@@ -108,16 +97,7 @@ class Functions:
     def among(cls, names: Mapping[str, Any], roles: Sequence[str], entry: Entry) -> "Functions":
         """Those of a module."""
         found = {role: names[role] for role in roles if role in names}
-        for role in {"coulomb_law", *IN_MEV} & found.keys():
-            others = (f for name, f in names.items() if name != role and inspect.isfunction(f))
-            if any(
-                f.__globals__.get(role) is found[role] and role in _names_in(f.__code__)
-                for f in others
-            ):
-                raise InputError(
-                    f"Another custom function calls {role}, which by its name would also change "
-                    "the Hamiltonian itself. Rename it."
-                )
+        refuse_helpers(found, names)
         return cls(found, entry)
 
     def in_material(self, material: Material) -> "Functions":
@@ -126,7 +106,7 @@ class Functions:
         for given in IN_MEV.keys() & others:
             if (role := IN_MEV[given]) in others:
                 raise InputError(f"There are both {role} and {given}. Add them up in one.")
-            others[role] = _in_natural_units(others.pop(given), len(COORDINATES[role]), material)
+            others[role] = in_natural_units(others.pop(given), len(COORDINATES[role]), material)
         if others == self.functions:
             return self
         return Functions(others, self._entry, self.source, self._file)
@@ -336,63 +316,3 @@ class Functions:
                 f"{role} gives {direct:.6g} on numbers but {traced:.6g} as a formula. It must not "
                 "be random, and must take .real and .imag of single numbers, not of arrays."
             )
-
-
-def _coordinates_of_log_psi(functions: Mapping[str, Any], entry: Entry) -> tuple[str, ...]:
-    if "log_trial" in functions:
-        raise InputError(
-            "There are both a log_psi and a log_trial, and each is a whole trial function. Keep "
-            "one, or rename the one that is a helper."
-        )
-    if not entry.log_psi:
-        raise InputError(
-            f"system = {entry.name!r} makes its own trial function, and takes no log_psi. "
-            "Use system = 'dot', with downs for a second spin."
-        )
-    wanted = entry.log_psi.coordinates
-    names = (*inspect.signature(functions["log_psi"]).parameters,)
-    for others, system in ((("u", "v"), "'sphere'"), (("z",), "'dot' or 'electron'")):
-        if names[: len(others)] == others != wanted:
-            raise InputError(
-                f"log_psi({', '.join(others)}) is for system = {system}. For system = "
-                f"{entry.name!r}, write log_psi({', '.join(wanted)})."
-            )
-    if names[:2] == ("x", "y"):
-        raise InputError(f"Write it as log_psi({', '.join(wanted)}): it takes complex arrays.")
-    return wanted
-
-
-def _in_natural_units(
-    function: Callable[..., Any], lengths: int, material: Material
-) -> Callable[..., Any]:
-    """An argument `tesla` or `confinement` gets that key's value."""
-    parameters = [*inspect.signature(function).parameters.values()]
-    rest = parameters[lengths:]
-    keys = {p.name: IN_A_DOT.stands_for[p.name] for p in rest if p.name in ("tesla", "confinement")}
-    scales = IN_A_DOT.natural(material, dict.fromkeys(keys, 1.0))
-    plain = [p.name for p in rest if p.name not in keys]
-
-    @functools.wraps(function)
-    def potential(*place: Any, **values: Any) -> Any:
-        own = {name: values[name] for name in plain}
-        own |= {name: values[key] / scales[key] for name, key in keys.items()}
-        return function(*(material.bohr * u for u in place), **own) * (2 / material.hartree)
-
-    def in_natural_units(p: inspect.Parameter) -> Any:
-        given = p.default is not p.empty
-        return to_number(p.name, p.default) * scales[keys[p.name]] if given else p.empty
-
-    named = inspect.Parameter.KEYWORD_ONLY
-    arguments = {
-        keys[p.name]: p.replace(name=keys[p.name], kind=named, default=in_natural_units(p))
-        for p in rest
-        if p.name in keys
-    }
-    arguments |= {p.name: p.replace(kind=named) for p in rest if p.name in plain}
-    potential.__signature__ = inspect.Signature([*parameters[:lengths], *arguments.values()])  # type: ignore[attr-defined]
-    return potential
-
-
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = (_names_in(one) for one in code.co_consts if isinstance(one, types.CodeType))
-    return {*code.co_names}.union(*inner)

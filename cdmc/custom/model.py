@@ -6,6 +6,7 @@ from typing import Any
 from cdmc.basics.errors import InputError
 from cdmc.basics.facts import Origin
 from cdmc.custom.compose import Recipe
+from cdmc.custom.roles import COORDINATES
 from cdmc.model.catalogue import Model
 from cdmc.model.system import System
 
@@ -27,7 +28,7 @@ class Custom:
     """
 
     def __init__(self, base: Model, /, **given: Any) -> None:
-        from cdmc.custom.functions import COORDINATES, Functions  # workers never need SymPy
+        from cdmc.custom.functions import Functions  # workers never need SymPy
 
         if not isinstance(base, Model):
             raise InputError("Custom functions go on top of a built-in system, such as cdmc.Dot().")

@@ -28,6 +28,7 @@ class Scales:
     jumps: Sequence[complex] = ()  # from one well to another. Each has its reverse
     seconds_per_step: float = 0.0  # roughly, for one walker on one core; by default from N
     combs_per_histogram: int = 2  # after two, a walker has moved about three bins
+    usual_error: float = np.inf  # of the energy. A sweep that is left to us walks on toward it
 
     def __post_init__(self) -> None:
         for name in ("fastest", "omega"):

@@ -93,6 +93,25 @@ def test_a_crystal_that_melts_is_flagged(store):
     assert ["crystal_melted" in own for own in flags] == [False, True, False, False]
 
 
+@pytest.mark.slow
+def test_a_point_that_is_left_to_us_walks_on_to_the_usual_error(store, tmp_path):
+    spec = CELL | {"particles": 4, "filling": "1/5", "kappa": 4, "pure_time": 0}
+    given = workflow.sweep(spec | {"walkers": 256}, tmp_path / "given")
+    ds = workflow.sweep(spec, store).load()
+    errors = [own.cdmc.table().energy_per_particle_error.item() for own in (ds, given)]
+    assert errors[0] <= 3e-5 < errors[1]
+    assert given.blocks_done.max() == 100 < ds.blocks_done.max() <= 400
+    assert_same_bits(ds, workflow.sweep(spec, store))
+
+
+@pytest.mark.slow
+def test_a_short_lag_spoils_a_crystals_order_but_no_liquids_energy(store):
+    spec = BRIEF | {"particles": [3, 4], "kappa": 20, "crystal": [0, 1], "vortices": 0}
+    ds = workflow.sweep(spec | {"pure_time": 0.5}, store)
+    assert all("short_lag" in own for own in ds.cdmc.table()["flags"])
+    assert ["short_lag" in own for own in ds.cdmc.table("bulk")["flags"]] == [False, True]
+
+
 def test_a_crossing_is_placed_with_its_errors_or_is_loose():
     kappa = np.array([0.0, 1, 7, 20])
     gain = 0.04 * (1 / (18 + 2) - 1 / (kappa + 2))  # it levels off as that of ν = 1/3 does

@@ -1,5 +1,6 @@
 """Applying a flag's remedy to the settings that the user left out, within a budget."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -43,6 +44,13 @@ def budget(study: Study, values: Values) -> float:
     if not effort.has_a_target and "budget" not in study.spec.given:
         whole = MOST_MENDING * course.first_steps * effort.blocks * walkers
     return whole - course.spent_steps * walkers
+
+
+def usual_error(study: Study, values: Values) -> float:
+    """Infinite if the user has said how much work to do."""
+    spec = study.spec
+    is_ours = "blocks" in study.choice_at(values).free(spec) and "walkers" not in spec.given
+    return study.system_at(values).scales.usual_error if is_ours else math.inf
 
 
 def note_more_blocks(study: Study, values: Values) -> None:

@@ -18,7 +18,7 @@ from workflow.analysis.answers import ground
 from workflow.analysis.answers.at_zero import analyse, verdict
 from workflow.analysis.estimates.points import Points
 from workflow.analysis.statistics.time_step import Bend
-from workflow.analysis.trust import flags
+from workflow.analysis.trust import flags, remedies
 from workflow.analysis.trust.evidence import Evidence
 from workflow.driver import candidates, mending
 from workflow.driver.allocation import Design, targets_of_a_difference
@@ -28,6 +28,7 @@ from workflow.store import reader
 from workflow.store.writer import Writer
 
 _MOST_HALVINGS = 4  # of a point's shortest time step
+_MOST_FOR_THE_USUAL_ERROR = 4  # times the usual blocks
 _WORTH_A_STEP = 0.7  # a shorter one is added if it brings the cost down to this share
 
 
@@ -78,6 +79,7 @@ class _Pursuit:
         self.first = np.zeros(shape[0], int)  # blocks, like the next
         self.warmup = np.zeros(shape[0], int)
         self._is_dropped = np.zeros(shape[0], bool)
+        self._usual_error = np.full(shape[0], np.inf)
         self.missed = 0
         self.is_aimed = self.listed  # at a target
         for point in np.flatnonzero(self.listed).tolist():
@@ -159,8 +161,12 @@ class _Pursuit:
                 is_restarted[alike] = True
                 for other in alike[self.listed[alike]]:
                     self._begin(other)
+        is_open &= ~is_restarted & (self.plan == before).all(axis=1)
         if self.effort.has_a_target:
-            self._toward_target(points, is_open & ~is_restarted & (self.plan == before).all(axis=1))
+            self._toward_target(points, is_open)
+        else:
+            beyond_work = [own for name, own in found.items() if name not in remedies.MENDABLE]
+            self._toward_usual_error(points, is_open & ~np.any(beyond_work, axis=0))
         return bool(is_restarted.any()) or not np.array_equal(self.plan, before)
 
     def _values(self, point: int) -> dict[str, float]:
@@ -172,6 +178,7 @@ class _Pursuit:
         choice = self.study.choice_at(values)
         self.first[point] = choice.blocks(self.study.spec)
         self.warmup[point] = choice.settings["warmup"]
+        self._usual_error[point] = mending.usual_error(self.study, values)
         self.plan[point] = 0
         self.plan[point, _MOST_HALVINGS:][: len(choice.taus)] = self.study.opening_blocks(values)
         halves = [canonical(choice.taus[0] / 2**k) for k in range(_MOST_HALVINGS, 0, -1)]
@@ -201,6 +208,16 @@ class _Pursuit:
             return False
         spent = float(now @ self.cost[point])
         return not is_ahead and mending.change(self.study, values, changes, blocks, spent)
+
+    def _toward_usual_error(self, points: Points, is_open: Array) -> None:
+        excess = points.fit.error / self._usual_error
+        for point in np.flatnonzero(is_open & ~self._is_dropped & (excess > 1)).tolist():
+            now = self.plan[point]
+            blocks = np.ceil(now * 1.2 * excess[point] ** 2)
+            blocks = np.minimum(blocks, _MOST_FOR_THE_USUAL_ERROR * self.effort.blocks)
+            self._add(
+                point, np.maximum(now, blocks), mending.budget(self.study, self._values(point))
+            )
 
     def _toward_target(self, points: Points, is_open: Array) -> None:
         with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from cdmc.basics.errors import InputError
 from cdmc.basics.materials import Material
 from cdmc.basics.parameters import Parameter, Role, refuse_separators, to_number
+from cdmc.custom.roles import COORDINATES
 from cdmc.model.entry import Entry
 from cdmc.runs.defaults import STEPS
 from cdmc.systems import builtin_systems
@@ -213,7 +214,7 @@ def _observes(given: Mapping[str, Any], stored: Stored) -> bool:
 def _functions(custom: Any, folder: Path, observing: bool, entry: Entry) -> "Functions | None":
     if custom is None:
         return None
-    from cdmc.custom.functions import COORDINATES, Functions  # SymPy is slow to import
+    from cdmc.custom.functions import Functions  # SymPy is slow to import
 
     roles = [role for role in COORDINATES if observing or role != "observable"]
     if isinstance(custom, str | os.PathLike):

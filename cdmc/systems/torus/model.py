@@ -38,6 +38,7 @@ MOST_PARTICLES = 150
 _MOST_FLUX = 3000
 _LENGTH = 3.0  # of the pair function
 _TUNING_WALKERS = 512
+_USUAL_ERROR = 3e-5  # a particle, in e²/εℓ. Near a crossing, a crystal gains about 10⁻⁴
 _OMEGA = r"that of the stiffest motion, $\omega_c(1 + 1.13\,\kappa\nu^{3/2})^{1/2}$"
 
 
@@ -195,6 +196,7 @@ class Torus(Model):
             scales = replace(
                 scales, seconds_per_step=scales.seconds_per_step + core.seconds_per_step
             )
+        scales = replace(scales, usual_error=2 * self.coulomb * n * _USUAL_ERROR or math.inf)
         facts = facts._replace(phase=self._phase(hamiltonian, len(core.numbers)))
         trial = Trial(parts, scales, facts, tuning, statistics=1, cusp_powers=[power])
         return replace(trial, may_round=n >= FEWEST_IN_SINGLE)

@@ -17,6 +17,7 @@ GROUND = 0, 0
 # How often each state counts, by its numbers of quasiholes and of quasiparticles.
 _GAPS = {"charge_gap": {(1, 0): 1, (0, 1): 1, GROUND: -2}, "exciton_gap": {(1, 1): 1, GROUND: -1}}
 NAMES = (*_GAPS, "activation_gap")
+_OF_PURE_ESTIMATES = {"short_lag", "few_ancestors"}
 
 
 class Liquids:
@@ -37,7 +38,11 @@ class Liquids:
         self.flag_names = found.flag.values.tolist()
         parts = ("", "_error", "_phase_error")
         columns = [found[f"energy_per_particle{part}"].values.ravel().tolist() for part in parts]
-        self.energies = [*map(Quoted, *columns, flags_of_each(found))]
+        flags = flags_of_each(found)
+        for k, own in self.facts.items():
+            if own.source == "energy" and not own.is_crystal:  # so no pure estimate counts
+                flags[k] -= _OF_PURE_ESTIMATES
+        self.energies = [*map(Quoted, *columns, flags)]
 
     def state(self, record: Record) -> tuple[float, ...]:
         return tuple(record.values[key] for key in self.keys) or GROUND
