@@ -44,8 +44,8 @@ def test_no_class_has_many_more_than_fifteen_public_members(package):
 
 def test_the_manuals_flags_are_the_codes():
     manual = (ROOT / "docs/flags.md").read_text("utf-8")
-    rows = [f"| `{name}` | {flag.when} |" for name, flag in FLAGS.items() if name in MENDABLE]
-    rows += [f"| `{n}` | {f.when} | {f.remedy} |" for n, f in FLAGS.items() if n not in MENDABLE]
+    names = sorted(FLAGS, key=lambda name: name not in MENDABLE)
+    rows = [f"| `{name}` | {FLAGS[name].when} |" for name in names]
     assert [line for line in manual.splitlines() if line.startswith("| `")] == rows
 
 
