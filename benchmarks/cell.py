@@ -6,7 +6,8 @@ phase       `phase_error` against diagonalisations in several Landau levels
 coverage    the error bars of 200 walks, of random liquids and crystals
 speed       the cost of a step
 melting     the manual's sweep
-filled      ν = 1, against Reddy and Fu
+filled      ν = 1, against Reddy and Fu's energies
+crossing    where ν = 1 freezes in the bulk
 """
 
 import resource
@@ -185,35 +186,38 @@ def melting():
         rows.filter(regex="particles|filling|coulomb|crystal$|vortices|cle_error|flags").to_string()
     )
     errors = rows.energy_per_particle_error
+    lowest = rows.groupby(["particles", "filling", "coulomb", "crystal"]).energy_per_particle
+    quoted = errors[lowest.idxmin()]
+    report(f"liquids and best crystals: errors up to {quoted.max():.1e}", quoted.max() <= 3e-5)
     report(f"{seconds:.0f} s, {memory:.0f} MB", seconds <= 1200 and memory < 1000)
     text = f"errors: median {errors.median():.0e}, largest {errors.max():.1e}"
     report(f"{text}; {np.sum(errors > 3e-5)} of {len(errors)} are over 3e-5", errors.max() <= 3e-5)
 
 
 def filled():
-    radii = np.array([10, 30, 45, 50, 60])
-    spec = {"system": "torus", "filling": 1, "particles": [9, 16, 36], "crystal": [0, 1]}
-    ds = sweep(spec | {"kappa": radii[1:] / 2**0.5, "blocks": 50, "walkers": 128})[0]
-    rows = ds.cdmc.table()
     for (n, crystal), energies in references.REDDY_AND_FU.items():
-        for radius, theirs in energies.items():
-            own = rows[(rows.particles == n) & (rows.crystal == crystal)]
-            own = own[np.isclose(own.coulomb, radius / 2**0.5)]
-            if own.empty:
-                own = table_of(filling=1, particles=n, crystal=crystal, kappa=radius / 2**0.5)
-            value, error = own.iloc[0][[*NAMES]]
+        spec = {"filling": 1, "particles": n, "crystal": crystal, "blocks": 50, "walkers": 128}
+        rows = table_of(kappa=[radius / 2**0.5 for radius in energies], **spec)
+        for (radius, theirs), (_, row) in zip(energies.items(), rows.iterrows(), strict=True):
+            value, error = row[[*NAMES]]
             text = f"N = {n}, crystal = {crystal}, r_s = {radius}: {with_error(value, error)}"
-            report(f"{text} against {theirs} {own.iloc[0]['flags']}", value < theirs)
-    print(
-        ds.cdmc.table("melting")
-        .filter(regex="particles|^coulomb|gain(_error)?$|_rs(_error)?$|flags")
-        .to_string()
-    )
+            report(f"{text} against {theirs} {row['flags']}", value < theirs)
+
+
+def crossing():
+    spec = {"system": "torus", "filling": 1, "particles": [9, 16, 36], "crystal": [0, 1]}
+    spec |= {"kappa": np.array([55, 85]) / 2**0.5, "blocks": 45, "walkers": 384}
+    rows = sweep(spec)[0].cdmc.table("melting")
+    print(rows.filter(regex="particles|^coulomb|gain(_error)?$|_rs(_error)?$|flags").to_string())
+    value, error = rows.iloc[0][["bulk_critical_rs", "bulk_critical_rs_error"]]
+    text = f"the bulk crossing is at r_s = {with_error(value, error)}, and Reddy and Fu's near 47"
+    report(text, np.isfinite(value))
 
 
 if __name__ == "__main__":
     parts = {"references": against_references, "sum": ewald_sum, "phase": phase}
     parts |= {"coverage": coverage, "speed": speed, "melting": melting, "filled": filled}
+    parts |= {"crossing": crossing}
     for name in [word for word in sys.argv[1:] if word != "--figure"] or parts:
         parts[name]()
     finish()

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 
 import pytest
 
@@ -10,6 +11,7 @@ from cdmc.systems import builtin_systems
 from tests.helpers import ROOT
 from workflow.analysis.trust.flags import FLAGS
 from workflow.analysis.trust.remedies import MENDABLE
+from workflow.report.latex import with_math
 
 
 def test_the_workflow_knows_no_system_and_none_of_their_keys():
@@ -40,6 +42,15 @@ def test_no_class_has_many_more_than_fifteen_public_members(package):
 
     assert len(classes) > 40
     assert not {node.name: len(members(node)) for node in classes if len(members(node)) > 17}
+
+
+def test_the_formulas_of_the_systems_reach_the_methods_paragraph_as_formulas():
+    trees = (ast.parse(path.read_text("utf-8")) for path in ROOT.glob("cdmc/**/*.py"))
+    texts = [n.value for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Constant)]
+    formulas = [text for text in texts if isinstance(text, str) and text.count("$") % 2 == 0]
+    formulas = [own for text in formulas for own in re.findall(r"\$[^$]+\$", text)]
+    assert len(formulas) > 30
+    assert [*map(with_math, formulas)] == formulas
 
 
 def test_the_manuals_flags_are_the_codes():

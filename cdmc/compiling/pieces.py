@@ -38,8 +38,9 @@ from cdmc.surfaces.globe import Globe
 from cdmc.surfaces.plane import Plane
 from cdmc.vector.jit import on_compile
 
-# The longest pieces lie at the two ends, so that two processes finish together.
-_PLACES: dict[object, int] = {"steps": -2, "lineage": -1, "release": 1, "between": 2}
+# The longest pieces lie at the two ends, so that two processes finish together. The trial
+# function's own terms come just before the release, and are long if they have determinants.
+_PLACES: dict[object, int] = {"steps": -2, "lineage": -1, "between": -1, "release": 1}
 
 
 def stand_in(run: Run) -> System:

@@ -71,6 +71,7 @@ def test_a_study_of_melting_from_its_sweep_to_its_report(store, tmp_path, cdmc_c
     assert "no phase boundary" in " ".join(cdmc_command("analyze", store, "--melting")[1].split())
     text = " ".join(cdmc_command("methods", store)[1].split())
     assert all(word in text for word in ("periodic cell", "Natoli", "Fertig", "Rezayi"))
+    assert "For crystal = 0, the trial function was the product of the state of Laughlin" in text
     assert "sphere" not in text
     assert cdmc_command("report", store, "-o", "r.html", "--points", 2)[0] == 0
 

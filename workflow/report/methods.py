@@ -1,5 +1,6 @@
 """The methods paragraph of a paper, in LaTeX, from what a store records."""
 
+import itertools
 import json
 import textwrap
 from collections import Counter
@@ -104,17 +105,30 @@ class _Study:
 
     def _said(self, sentences: Callable[[Words], Iterable[str]]) -> Iterator[str]:
         """What the runs' own pieces say. A sentence may hold for only some of the points."""
-        counts = Counter(text for record in self.records for text in {*sentences(record.words)})
-        for text in dict.fromkeys(t for record in self.records for t in sentences(record.words)):
-            yield with_math(self._at_some(counts[text], text))
+        said = [[*sentences(record.words)] for record in self.records]
+        for text in dict.fromkeys(itertools.chain(*said)):
+            yield self._at_some([text in own for own in said], with_math(text))
 
     def _where(self, key: str, text: str) -> str:
-        return self._at_some(sum(bool(record.settings[key]) for record in self.records), text)
+        return self._at_some([bool(record.settings[key]) for record in self.records], text)
 
-    def _at_some(self, count: int, text: str) -> str:
-        if count in (0, len(self.records)):
+    def _at_some(self, holds: list[bool], text: str) -> str:
+        if len({*holds}) == 1:
             return text
-        return f"At {count} of the {len(self.records)} points, {text[0].lower()}{text[1:]}"
+        where = self._by_their_keys(holds) or f"At {sum(holds)} of the {len(holds)} points"
+        return f"{where}, {text[0].lower()}{text[1:]}"
+
+    def _by_their_keys(self, holds: list[bool]) -> str:
+        """Empty unless the values of one or two keys tell those points from the others."""
+        points = [record.values for record in self.records]
+        keys = [key for key in points[0] if all(key in point for point in points)]
+        taken = {key: {point[key] for point in itertools.compress(points, holds)} for key in keys}
+        symbols = symbols_of(self.records)
+        for some in [*itertools.combinations(keys, 1), *itertools.combinations(keys, 2)]:
+            if holds == [all(point[key] in taken[key] for key in some) for point in points]:
+                ranges = (f"{name_of(key, symbols)} = {_values(taken[key])}" for key in some)
+                return f"For {' with '.join(ranges)}"
+        return ""
 
     def _problem(self) -> Iterator[str]:
         yield from self._said(lambda words: words.problem)

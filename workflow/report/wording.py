@@ -60,7 +60,7 @@ COMBINED = {
     ),
     "melting": (
         "The liquid was compared with the lowest of the crystals. A crossing was interpolated in "
-        r"$\sqrt\kappa$, and is that of one size unless it is called a bulk value."
+        r"$1/\sqrt{1 + \kappa}$, and is that of one size unless it is called a bulk value."
     ),
     "dispersion": (
         "Neutral gaps are differences between an exciton and the ground state at the same flux. "

@@ -39,7 +39,7 @@ _MOST_FLUX = 3000
 _LENGTH = 3.0  # of the pair function
 _TUNING_WALKERS = 512
 _USUAL_ERROR = 3e-5  # a particle, in e²/εℓ. Near a crossing, a crystal gains about 10⁻⁴
-_OMEGA = r"that of the stiffest motion, $\omega_c(1 + 1.13\,\kappa\nu^{3/2})^{1/2}$"
+_OMEGA = r"that of the stiffest motion, $\omega_c(1 + 1.13\kappa\nu^{3/2})^{1/2}$"
 
 
 def _lattice_of(values: Values) -> Lattice:
