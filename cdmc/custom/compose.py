@@ -130,8 +130,10 @@ class Recipe(NamedTuple):
             trial = model.trial(hamiltonian)
             fastest = outline.fastest(trial.scales.fastest, 0.0)
             trial = replace(trial, scales=replace(trial.scales, fastest=fastest))
-        if trial.facts.wells and len(usual := self._usual_wells(surface)) > len(trial.facts.wells):
-            trial = replace(trial, facts=trial.facts._replace(wells=usual))
+        if trial.facts.wells:
+            choices = trial.facts.wells, self._usual_wells(surface)
+            inside = (coverage.off_the_wall(own, system(trial)) for own in choices)
+            trial = replace(trial, facts=trial.facts._replace(wells=max(inside, key=len)))
         if is_replaced:
             trial = self._with_log_trial(trial, surface, hamiltonian)
         elif not trial.scales.rate:

@@ -1,6 +1,7 @@
 """Is a table's grid wide enough, and fine enough, where the particles are?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,9 @@ from cdmc.statistics.thresholds import BEYOND_A_TABLE, TABLE_MISFIT
 _WALKERS = 256
 _STEPS = 60  # the later half is kept
 _ORDER = 2**4 - 1  # a cubic spline's error falls sixteenfold as its spacing is halved
+_NEAR = 0.1  # of an orbital's size
+
+Places = Sequence[Sequence[float]]  # their x and y
 
 
 @np.errstate(all="ignore")
@@ -41,6 +45,17 @@ def with_flags(system: System, own: OwnCode) -> System:
     facts = system.trial.facts
     hazards = {**facts.hazards, **{name: "" for name, is_raised in found.items() if is_raised}}
     return system.with_trial(replace(system.trial, facts=facts._replace(hazards=hazards)))
+
+
+def off_the_wall(minima: Places, system: System) -> Places:
+    """A slope dips where it meets the wall at a table's edge, but that is no well of the user's."""
+    potentials = system.hamiltonian.potentials
+    walls = [own for own in potentials if isinstance(own, OwnPotential) and own.role == "wall"]
+    if not walls:
+        return minima
+    wall = energy_of((*walls,), system.surface)
+    around = _NEAR / math.sqrt(system.scales.rate) * 1j ** np.arange(4)
+    return [place for place in minima if not wall(complex(*place) + around).any()]
 
 
 def _sampled(system: System) -> tuple[Array, Array]:

@@ -36,10 +36,12 @@ def described(system: System, time_unit: str) -> Words:
     if hamiltonian.background:  # its energy is quoted even where the repulsion does not act
         pieces = [*hamiltonian.pieces, hamiltonian.background]  # type: ignore[list-item]
     is_tuned = trial.tuning.is_begun
-    parts = [p for p in trial.parts if is_tuned or not (isinstance(p, Factor) and p.is_one)]
+    is_unmixed = hamiltonian.liquid and trial.facts.exact_energy is not None  # its factors stay 1
+    will_change = is_tuned and not is_unmixed
+    parts = [p for p in trial.parts if will_change or not (isinstance(p, Factor) and p.is_one)]
     sentences = [product_of(part.words for part in parts)]
-    if is_tuned:
-        sentences.append(TUNING.format(in_words(p.name for p in parts if len(p.numbers))))
+    if is_tuned and (free := [part.name for part in parts if len(part.numbers)]):
+        sentences.append(TUNING.format(in_words(free)))
     scaled = SCALED_TIME.format(system.scales.omega_is)
     return Words(
         title=system.entry.title,

@@ -126,6 +126,14 @@ def test_one_electrons_share_of_each_well_meets_a_grid_solver(tmp_path):
         swept(spec, tmp_path / "s")
 
 
+def test_the_dip_at_the_edge_of_a_tilted_table_is_no_well():
+    axis = np.linspace(-7, 7, 141)
+    x, y = np.meshgrid(axis, axis, indexing="ij")
+    table = cdmc.Table(axis, axis, -8 * np.exp(-((abs(x) - 2) ** 2 + y * y) / 2))
+    model = cdmc.Custom(cdmc.Electron(field=0), potential=lambda x, y: table(x, y) + 0.1 * x)
+    assert np.round(system_of(model).facts.wells).tolist() == [[-2, 0], [2, 0]]
+
+
 @pytest.mark.slow
 def test_a_device_reaches_a_target_for_j(tmp_path):
     spec = {"system": "slater", "particles": 2, "material": "Si", "gate_nm": 30, "spin": [0, 1]}

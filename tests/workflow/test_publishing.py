@@ -178,6 +178,12 @@ def test_the_methods_say_what_was_tuned(optimize, tuned, store):
     assert f"The free parameters of {tuned}" in text
 
 
+def test_the_methods_call_no_liquid_exact_or_tuned_that_has_no_mixing(store):
+    text = methods_of({"system": "sphere", "particles": 3, "kappa": 0, "pure_time": 1}, store)
+    assert "the energy is the mean repulsion in the trial function" in text
+    assert not any(words in text for words in ("no statistical", "is exact", "Jastrow", "Toulouse"))
+
+
 def test_the_methods_name_the_unit_of_time_that_was_used(store):
     spec = {"system": "slater", "particles": 1, "material": "GaAs", "optimize": False}
     text = methods_of(

@@ -63,6 +63,11 @@ def _own_phase_errors(view: str, results: list[Row]) -> Iterator[str]:
             )
 
 
+def _is_unmixed(row: Row) -> bool:
+    """Its `energy` is exact, but is not the one that is quoted."""
+    return row["fit"] == "exact" and bool(row.get("energy_per_particle_error"))
+
+
 def _in_its_unit(energy: float, row: Row) -> tuple[float, str]:
     if row["units"] == COULOMB:
         return energy, r"$e^2/\epsilon\ell$"
@@ -176,9 +181,9 @@ class _Study:
 
     def _errors(self) -> Iterator[str]:
         yield wording.REBLOCKING
-        fits = Counter(row["fit"] for row in self.rows)
+        fits = Counter("unmixed" if _is_unmixed(row) else row["fit"] for row in self.rows)
         yield from (self._at(fits[fit], text) for fit, text in wording.FITS.items() if fits[fit])
-        if exact := sum(row["phase_error"] == 0 for row in self.rows):
+        if exact := sum(row["phase_error"] == 0 and not _is_unmixed(row) for row in self.rows):
             yield self._at(exact, "the phase of the trial function is exact")
         if unknown := sum(
             row["phase_error"] is None and row["upper_bound"] is True for row in self.rows

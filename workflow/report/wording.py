@@ -35,6 +35,7 @@ FITS = {
     "constant": "the energy has no time-step error",
     "none": "there was one time step, so its error remains",
     "exact": "the local energy is a constant, so there is no statistical error",
+    "unmixed": "there is no mixing, and the energy is the mean repulsion in the trial function",
 }
 SOURCES = {
     "release": "the drop of the energy after the release",
