@@ -47,7 +47,7 @@ CASES = {
     "log_psi in JAX": (OWN | {"in_jax": 1}, {"kappa": [1, 3]}),
     "cell": ({"system": "torus", "particles": 3, "kappa": 5}, {"crystal": [0, 1]}),
     "search": (SEARCH, {"kappa": [2, 20]}),
-    "mending": ({"m": 1, "alpha": 1.2}, {"m": [1, 8], "alpha": 1.5, "blocks": 60}),
+    "mending": ({"m": 1, "alpha": 1.5}, {"m": [1, 8], "blocks": 60}),
     "shaped": (
         {
             "system": "slater",
