@@ -35,7 +35,7 @@ SIGNS = [
     ("parts/potentials", "(2 * power + 1)", "(2 * power - 1)", LAUGHLIN, "two like particles"),
     ("parts/potentials", "energy += _e", "energy -= _e", DOT, "the repulsion"),
     ("parts/determinants", "pull = -pull", "pull = pull", OPEN, "the determinants"),
-    ("parts/determinants", "add(-slope,", "add(slope,", LARGE, "the determinants"),
+    ("parts/determinants", "= -work.solutions[", "= work.solutions[", LARGE, "the determinants"),
     ("parts/program", "up_signs * down_signs", "up_signs", LARGE, "the determinants"),
     ("slater/closed", "(gradient - Complex", "(gradient + Complex", CLOSED, "the determinants"),
     ("sphere/jain", "- x * total", "+ x * total", THREE_LEVELS, "composite fermions"),

@@ -41,7 +41,7 @@ CLOSED = cdmc.Slater(particles=6, momentum=0, spin=0, shells=0)
 def test_single_precision_adds_no_bias_that_a_run_could_see(system):
     energy, change, log = rounding_of(system, walkers=4000)
     assert 0 < change.std() < 1e-3 * energy.std()
-    assert abs(change.mean()) < 1e-7 * energy.mean()
+    assert abs(change.mean()) < 1e-7 * abs(energy.mean())
     assert log.std() < 1e-4
 
 
