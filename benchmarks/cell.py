@@ -206,7 +206,7 @@ def filled():
 
 def crossing():
     spec = {"system": "torus", "filling": 1, "particles": [9, 16, 36], "crystal": [0, 1]}
-    spec |= {"kappa": np.array([55, 115]) / 2**0.5, "blocks": 45, "walkers": 384}
+    spec |= {"kappa": np.array([55, 85]) / 2**0.5, "blocks": 45, "walkers": 384}
     rows = sweep(spec)[0].cdmc.table("melting")
     print(rows.filter(regex="particles|^coulomb|gain(_error)?$|_rs(_error)?$|flags").to_string())
     value, error = rows.iloc[0][["bulk_critical_rs", "bulk_critical_rs_error"]]

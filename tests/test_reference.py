@@ -36,8 +36,8 @@ GAAS = BRIEF | {"system": "slater", "material": "GaAs", "confinement": 3, "optim
 OTHERS = np, xarray, xarray.Dataset, builtins  # whose names the manual uses too
 WORKS_OUT = *FITS, *SOURCES
 # Files, programs, values and other words that are no names of ours.
-WORDS = """auto_complex c cdmc-logs cdmc-worker condor_q d flock folx if inventory math nolock null
-optimise optimized_NAME pdflatex qdel qselect qstat qsub rusage sbatch scancel summary workflow"""
+WORDS = """auto_complex c cdmc-logs cdmc-worker d flock folx if inventory math nolock null
+optimized_NAME qdel qselect qstat qsub rusage summary workflow"""
 # Smaller versions of the tutorials' stores.
 STORES = {
     "sweep": BRIEF
