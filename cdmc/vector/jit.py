@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numba
@@ -36,13 +37,19 @@ def internal(function: Callable[..., Any]) -> Any:
     return numba.njit(**_INTERNAL)(function)
 
 
+@cache
+def _method_of(owner: Any, name: str) -> Any:
+    """Numba asks anew in each kind of caller, and would compile it as often."""
+    return inlined(getattr(owner.instance_class, name))
+
+
 def compile_methods(protocol: type, family: Any) -> None:
     """Let kernel code call a protocol's methods on the tuples of this family of Numba types."""
 
     def compile_method(name: str) -> None:
         @overload_method(family, name, jit_options=INLINED)
         def method(owner: Any, *arguments: Any) -> Callable[..., Any]:
-            own = inlined(getattr(owner.instance_class, name))
+            own = _method_of(owner, name)
 
             def call(owner: Any, *arguments: Any) -> Any:
                 return own(owner, *arguments)

@@ -19,8 +19,11 @@ _NEEDED = (
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",
     "numba.core.compiler:Compiler.compile_extra",
+    "numba.core.compiler:Compiler.define_pipelines",
+    "numba.core.compiler_machinery:register_pass",
     "numba.core.registry:cpu_target",
     "numba.core.serialize:dumps",
+    "numba.core.typed_passes:NopythonTypeInference",
     "numba.core.typing.templates:infer_getattr",
 )
 
