@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ from cdmc.vector.jit import on_compile
 
 # The longest pieces lie at the two ends, so that two processes finish together. The trial
 # function's own terms come just before the release, and are long if they have determinants.
-_PLACES: dict[object, int] = {"steps": -2, "lineage": -1, "between": -1, "release": 1}
+_PLACES: dict[object, float] = {"steps": -2, "between": -1, "lineage": -0.5, "release": 1}
 
 
 def stand_in(run: Run) -> System:
@@ -150,12 +151,28 @@ def load_kernel(runs: Sequence[Run], second_process: SecondProcess | None = None
         advance(_bare_run(Plane(0.0), method="literal"), None, 1)
 
 
+def _serve(system: str = "") -> None:
+    """As the second process. Until it is asked, it compiles what that system's walk will need."""
+    requests: SimpleQueue[tuple[Run, int] | None] = SimpleQueue()
+
+    def listen() -> None:
+        while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+            requests.put(pickle.load(sys.stdin.buffer))
+        requests.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    if system:
+        surfaces = {"sphere": Globe(2), "torus": Cell(Lattice.of(1, 1, 90))}
+        bare = _unlinked(surfaces.get(system, Plane(0.0)))
+        ahead = [bare.settle, bare.address_of_end_stretch, bare.address_of_tend]
+        while ahead and requests.empty():
+            ahead.pop(0)()
+    while request := requests.get():
+        run, number = request
+        [*_pieces(run).values()][number]()
+        print(flush=True)
+
+
 if __name__ == "__main__":
     gc.disable()  # it costs a tenth of the time, and this process is short-lived
-    if sys.argv[1:]:
-        surfaces = {"sphere": Globe(2), "torus": Cell(Lattice.of(1, 1, 90))}
-        _unlinked(surfaces.get(sys.argv[1], Plane(0.0))).settle()
-    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        asked, number = pickle.load(sys.stdin.buffer)
-        [*_pieces(asked).values()][number]()
-        print(flush=True)
+    _serve(*sys.argv[1:])

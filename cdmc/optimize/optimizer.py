@@ -111,18 +111,32 @@ class Optimization:
         return np.concatenate([np.broadcast_to(*pair) for pair in each])
 
     @cached_property
+    def _directions(self) -> Array:
+        return sampling.directions_of(self.start)
+
+    @cached_property
     def _other_starts(self) -> list[Array]:
         """Of the first part."""
         return [*self._tuned_parts[0].freedom.other_starts]
 
     @property
-    def _last_batches(self) -> int:
+    def _starts_bare(self) -> bool:
+        phase = self.start.trial.facts.phase
+        return phase is not None and phase.needs_tuning
+
+    def _batches_in(self, progress: Progress) -> int:
+        """The last iteration takes no step. It only shows that the one before did no harm."""
+        is_last = progress.polished == _POLISHING_ITERATIONS and not self._starts_bare
+        if is_last or not progress.polished:
+            return _BATCHES
+        return self._last_batches(self._directions.shape[1])
+
+    def _last_batches(self, count: int) -> int:
         """Noise in a modulus costs only variance, and little of that with few parameters.
 
         Among many electrons, the amplitudes' noise is also far below the error of the phase.
         """
         start = self.start
-        count = len(start.trial.numbers)
         if start.particles >= _MANY_PARTICLES and not self._first_factor:
             return min(_BATCHES + count // 3, _LAST_BATCHES)
         is_sum = isinstance(self._tuned_parts[0], Superposition)
@@ -132,7 +146,9 @@ class Optimization:
 
     @property
     def _usual_batches(self) -> int:
-        return 5 * _BATCHES + _POLISHING_ITERATIONS * self._last_batches
+        return 5 * _BATCHES + _POLISHING_ITERATIONS * self._last_batches(
+            len(self.start.trial.numbers)
+        )
 
     @property
     def _stirring(self) -> int:
@@ -142,8 +158,10 @@ class Optimization:
     def advance(
         self, state: Arrays | None, keep_going: Callable[[], bool] = lambda: True
     ) -> Arrays:
-        state = self._begin() if state is None else {k: v.copy() for k, v in state.items()}
         with one_blas_thread(), np.errstate(all="ignore"):
+            if state is None or not self._can_resume(state):
+                state = self._begin()
+            state = {name: array.copy() for name, array in state.items()}
             units = sampling.unit_steps(self.start)
             while not is_finished(state):
                 self._take_batch(state, units)
@@ -151,6 +169,10 @@ class Optimization:
                     break
         # The matrices of many determinants are large, and of no further use.
         return {name: state[name] for name in _KEPT} if is_finished(state) else state
+
+    def _can_resume(self, state: Arrays) -> bool:
+        """An earlier release may have summed over other directions."""
+        return "origin" not in state or len(state["origin"]) == 1 + self._directions.shape[1]
 
     def _run(self, system: System, walkers: int = 0) -> Run:
         walkers = walkers or self._walkers
@@ -168,7 +190,8 @@ class Optimization:
         system = self.start.with_numbers(state["vectors"][progress.iteration])
         words = f"{self.seed} {self.name} {progress.iteration} {progress.batch}"
         key = int.from_bytes(hashlib.sha256(words.encode()).digest()[:7])
-        steps = self._stirring * (1 if progress.batch else 4 if progress.iteration else 16)
+        afresh = 2 if progress.polished > 1 else 4 if progress.iteration else 16
+        steps = self._stirring * (1 if progress.batch else afresh)
         steered = 0 if progress.batch else 3 if progress.iteration else 30
         before = Moments(*(state[name] for name in Moments._fields)) if progress.batch else None
         try:
@@ -180,7 +203,7 @@ class Optimization:
             moments = Moments(*(np.nan * state[name] for name in Moments._fields))
         state |= {name: np.asarray(value) for name, value in moments._asdict().items()}
         progress.batch += 1
-        if progress.batch >= (self._last_batches if progress.polished else _BATCHES):
+        if progress.batch >= self._batches_in(progress):
             self._end_iteration(state, progress, moments)
             progress.batch = 0
             progress.iteration = progress.iteration + 1
@@ -242,18 +265,24 @@ class Optimization:
                 fresh = initial_state(self._run(self.start.with_numbers(vectors[now + 1])))
                 state["walkers"] = fresh["walkers"]
             return
-        start = self.start
         vector = vectors[progress.best]
         softest = min(rate, *(part.freedom.softest for part in self._tuned_parts))
-        bounded, amplitudes = map(self._for_each_number, ("bounded", "are_amplitudes"))
+        directions = self._directions
+        kinds = map(self._for_each_number, ("bounded", "are_amplitudes"))
+        bounded, amplitudes = (kind @ (directions != 0) for kind in kinds)
         caution = progress.caution * softest / rate
-        change, gain = linear.step(moments, vector, bounded, amplitudes, rate, caution)
+        along, gain = linear.step(moments, vector @ directions, bounded, amplitudes, rate, caution)
+        change = directions @ along
         too_long = np.max(abs(change) / self._for_each_number("longest_steps"), initial=1)
-        vectors[now + 1] = vector + change / too_long
         # An error in the modulus costs only time, but one in a phase that starts bare stays.
-        by_chance = len(vector) * moments.variance / (moments.size * softest)
-        phase = start.trial.facts.phase
-        unsettled = phase is not None and phase.needs_tuning and gain > _SETTLED * by_chance
+        by_chance = len(along) * moments.variance / (moments.size * softest)
+        unsettled = self._starts_bare and gain > _SETTLED * by_chance
+        share = 1.0
+        if progress.polished and not unsettled:
+            # Each step now aims at the same optimum, and misses it by its noise. Take their mean.
+            weights = error[now + 1 - progress.polished : now + 1] ** -2.0
+            share = min(error[progress.best] ** -2.0 / np.nansum(weights), 1.0)
+        vectors[now + 1] = vector + share * change / too_long
         progress.finished = progress.polished > _POLISHING_ITERATIONS and not unsettled
 
     def _next_start(self, vectors: Array, energies: Array) -> Array:

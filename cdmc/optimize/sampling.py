@@ -1,6 +1,7 @@
 """Walkers from |Ψ|², and how Ψ and E_L change there with each parameter."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cdmc.basics.arrays import Array, Arrays
 from cdmc.kernel.layout import (
@@ -80,6 +81,21 @@ def unit_steps(system: System) -> list[list[Terms]]:
     ]
 
 
+def linear_part(system: System) -> Superposition | None:
+    """A sum that nothing but real factors multiply. It is the first of the tuned parts."""
+    first = next((part for part in system.trial.parts if len(part.numbers)), None)
+    is_alone = isinstance(first, Superposition) and len(system.product().wholes) == 1
+    return first if is_alone and isinstance(first, Superposition) else None
+
+
+def directions_of(system: System) -> Array:
+    """For each row of a `sample`, a column: how it changes the trial function's numbers."""
+    count = len(system.trial.numbers)
+    if (part := linear_part(system)) is None:
+        return np.eye(count)
+    return np.asarray(block_diag(part.directions, np.eye(count - len(part.numbers))))
+
+
 def sample(system: System, packs: Array, steps: list[list[Terms]] | None = None) -> Sample:
     seconds = seconds_per_step(system) * packs[:, 0].size
 
@@ -104,8 +120,8 @@ def sample(system: System, packs: Array, steps: list[list[Terms]] | None = None)
     here = evaluated(further, core)
 
     slopes: list[Array] = []
-    if len(product.wholes) == 1 and others and isinstance(others[0], Superposition):
-        slopes += list(_linear_slopes(others[0], core, here, system.scales.rate).swapaxes(0, 1))
+    if linear := linear_part(system):
+        slopes += list(_linear_slopes(linear, core, here, system.scales.rate).swapaxes(0, 1))
     elif others:
         start = evaluated(product.phase_terms(), here)
         numbers = system.trial.numbers
@@ -135,7 +151,7 @@ def _difference(up: Array, down: Array) -> tuple[Array, Array]:
 def _linear_slopes(part: Superposition, core: Array, here: Array, rate: float) -> Array:
     """For the coefficients of Φ = Σ c_k Φ_k, with O_k = Φ_k/Φ: ∂E_L = (E_k − Ē)·O_k − 2∇J·∇O_k."""
     shares, energies = part.shares(core)
-    mean = (part.numbers * energies) @ shares
+    mean = (part.numbers @ part.directions * energies) @ shares
     step = _STEP / 100 / rate
     moved = core.copy()
     for place, slope in ((X, VX), (Y, VY)):

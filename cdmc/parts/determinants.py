@@ -47,7 +47,7 @@ class _Sum(NamedTuple):
     mode: int
     orbitals: Any
     program: Program
-    weights: Array  # of the program's terms
+    weights: Array  # for each entry of the program's sums
     imaginary: Any  # their imaginary parts, or () if there are none
     precision: Any
 
@@ -55,7 +55,7 @@ class _Sum(NamedTuple):
 def term(
     mode: int, orbitals: Orbitals, program: Program, coefficients: Array, in_single: bool = False
 ) -> Term:
-    weights = program.sign * coefficients[program.owner]
+    weights = (program.sign * coefficients[program.owner])[program.sums.term]
     imaginary = (weights.imag,) if np.iscomplexobj(weights) else ()
     minors = sum(group.minors for group in program.groups)
     single = WideSingle() if minors <= _MOST_WIDE_MINORS else Single()
@@ -70,7 +70,8 @@ def shares(with_shares: Term, packs: Array, basis: Array) -> Array:
     wide = np.zeros((len(packs), rows + 2 * len(basis), packs.shape[2]))
     wide[:, :rows] = packs
     evaluate_all(link([with_shares]), wide, (rows - FIRST_PARTICLE) // PER_PARTICLE)
-    each = (wide[:, rows::2] + 1j * wide[:, rows + 1 :: 2]).swapaxes(0, 1).reshape(len(basis), -1)
+    pairs = wide[:, rows:].reshape(len(packs), len(basis), 2, -1)
+    each = np.ascontiguousarray(pairs.transpose(1, 0, 3, 2)).view(complex).reshape(len(basis), -1)
     return (sparse.csr_array(basis.T) if np.mean(basis != 0) < 0.1 else basis.T) @ each
 
 
@@ -172,29 +173,34 @@ def _weight(imaginary: Any, real: Any, k: Any, model: Number) -> Any:
     return Complex(real, imaginary[0][k]) if imaginary else real
 
 
+@inlined
+def _partners_of(p: Parameters, row: int, minors: Table) -> Number:
+    sums = p.program.sums
+    total = constant(minors[0], 0.0)
+    for k in range(sums.entries_from[row], sums.entries_from[row + 1]):
+        weight = _weight(p.imaginary, p.weights[k], k, total)
+        total = multiply_add(weight, minors[sums.partner[k]], total)
+    return total
+
+
 @internal
 def _add_up(p: Parameters, minors: Table, pulls: Table) -> Number:
     """The sum over the terms. `pulls` gets the slopes of its logarithm by each minor."""
-    program = p.program
-    split = program.groups[0].minors
+    groups = p.program.groups
+    sums = p.program.sums
     total = constant(minors[0], 0.0)
-    for k in range(split + program.groups[1].minors):
+    for k in range(groups[0].minors + groups[1].minors):
         pulls[k] = total
-    for first in range(program.groups[0].first_used, split):
-        own = minors[first]
-        pull = constant(total, 0.0)
-        for k in range(program.terms_from[first], program.terms_from[first + 1]):
-            second = program.second[k]
-            weight = _weight(p.imaginary, p.weights[k], k, total)
-            pull = multiply_add(weight, minors[second], pull)
-            pulls[second] = multiply_add(weight, own, pulls[second])
-        pulls[first] += pull
-        total = multiply_add(own, pull, total)
+    for row in range(sums.firsts):
+        pulls[sums.minor[row]] = pull = _partners_of(p, row, minors)
+        total = multiply_add(minors[sums.minor[row]], pull, total)
     total = never_zero(total)
     over = rounded(total, reciprocal(widened(total)))
-    for g in range(2):
-        for k in range(program.groups[g].first_used, program.groups[g].minors):
-            pulls[g * split + k] *= over
+    for row in range(sums.firsts):
+        pulls[sums.minor[row]] *= over
+    for row in range(sums.firsts, sums.rows):
+        own = sums.minor[row]
+        pulls[own] = multiply_add(_partners_of(p, row, minors), over, pulls[own])
     return total
 
 

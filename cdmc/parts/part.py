@@ -76,6 +76,11 @@ class Part(ABC):
 class Superposition(Part):
     """Σ c_k·Φ_k, where each Φ_k is an eigenstate of free particles and the c_k are tuned."""
 
+    @property
+    def directions(self) -> Array:
+        """Orthonormal columns that span the c_k worth trying. Each has a definite energy."""
+        return np.eye(len(self.numbers))
+
     @abstractmethod
     def shares(self, packs: Array) -> tuple[Array, Array]:
-        """Each Φ_k over the sum at each walker, and each one's energy."""
+        """Each direction's state over the sum at each walker, and each one's energy."""

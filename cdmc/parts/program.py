@@ -34,17 +34,30 @@ class Group(NamedTuple):
     columns: Array  # the reference's first, and then all others
     minors: int
     entries: int  # the minors after the empty one that are a single entry
-    first_used: int  # by a term
     edges_from: Array  # for each minor after the first, and for one more
     entry: Array  # for each edge, like the next
     smaller: Array
+
+
+class Sums(NamedTuple):
+    """The slope of Φ by each minor that a term has: a row sums its partners, with their weights.
+
+    Rows with the same partners follow each other, so those stay in the first-level cache.
+    """
+
+    firsts: int  # the rows of the terms' first minors. Those of the second come after them
+    rows: int
+    minor: Array  # for each row
+    entries_from: Array  # for each row, and for one more
+    partner: Array  # for each entry, like the next
+    term: Array
 
 
 class Program(NamedTuple):
     orbitals: int
     groups: tuple[Group, Group]
     terms: int
-    terms_from: Array  # for each minor of the first group, and for one more
+    sums: Sums
     first: Array  # for each term, like the rest: its minor in the first group
     second: Array  # the second group's minors are counted on from the first's
     owner: Array  # the determinant that it is a part of
@@ -116,12 +129,22 @@ def _compile(terms: list[_Term], orbitals: int, solved: bool, mixed: int = 0) ->
 def _program(
     orbitals: int, groups: tuple[Group, Group], terms: Sequence[Array], work: int
 ) -> Program:
-    order = np.argsort(terms[0], kind="stable")
-    terms_from = np.searchsorted(terms[0][order], range(groups[0].minors + 1))
-    first, second, owners, signs = (own[order] for own in terms)
-    return Program(
-        orbitals, groups, len(order), terms_from, first, second, owners, signs, work, work
-    )
+    first, second, owners, signs = terms
+    sums = _sums(first, second)
+    return Program(orbitals, groups, len(first), sums, first, second, owners, signs, work, work)
+
+
+def _sums(first: Array, second: Array) -> Sums:
+    size = max(first.max(), second.max()) + 1
+    own = np.concatenate([first, size + second])
+    partner = np.concatenate([second, first])
+    least_partner = np.full(2 * size, size)
+    np.minimum.at(least_partner, own, partner)
+    order = np.lexsort((partner, own, least_partner[own], own >= size))
+    starts = np.flatnonzero(np.diff(own[order], prepend=-1))
+    rows = own[order[starts]]
+    entries = np.append(starts, len(own)), partner[order], order % len(first)
+    return Sums(int(np.sum(rows < size)), len(rows), rows % size, *entries)
 
 
 def _in_one_group(terms: list[_Term], orbitals: int) -> Program:
@@ -139,8 +162,8 @@ def _in_one_group(terms: list[_Term], orbitals: int) -> Program:
     first, second, owners, signs = np.transpose(
         [(number[one], number[other], owner, sign) for one, other, owner, sign in products]
     )
-    up = _listed(minors, len(reference), reference, orbitals, first_used=0)
-    down = _listed([_EMPTY], 0, (), orbitals, first_used=0)
+    up = _listed(minors, len(reference), reference, orbitals)
+    down = _listed([_EMPTY], 0, (), orbitals)
     work = len(reference) ** 2 * orbitals + 4 * len(up.entry) + 2 * len(products)
     return _program(orbitals, (up, down), (first, second, owners, 1.0 * signs), work)
 
@@ -163,7 +186,7 @@ def _group(
 
     number = {minor: k for k, minor in enumerate(minors)}
     places, signs = np.transpose([(number[wanted[f][0]], wanted[f][1]) for f in fillings])
-    group = _listed(minors, size, reference, orbitals, places.min(), mixed)
+    group = _listed(minors, size, reference, orbitals, mixed)
     return group, places, signs, inverting_each if reference else 4 * len(group.entry)
 
 
@@ -183,7 +206,6 @@ def _listed(
     size: int,
     reference: Columns,
     orbitals: int,
-    first_used: int,
     mixed: int = 0,
 ) -> Group:
     number = {minor: k for k, minor in enumerate(minors)}
@@ -192,7 +214,7 @@ def _listed(
     entry, smaller = np.array(edges, int).reshape(-1, 2).T
     columns = np.array([*reference, *sorted({*range(orbitals)} - {*reference})])
     edges_from = np.cumsum([len(own) for own in each])
-    counts = len(minors), sum(len(rows) == 1 for rows, _ in minors), first_used
+    counts = len(minors), sum(len(rows) == 1 for rows, _ in minors)
     return Group(size, bool(reference), columns, *counts, edges_from, entry, smaller)
 
 

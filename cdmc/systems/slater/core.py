@@ -17,7 +17,7 @@ from cdmc.parts.potentials import Parabola
 from cdmc.parts.sums import over_particles
 from cdmc.surfaces.base import Surface
 from cdmc.systems.electrons import Electrons
-from cdmc.systems.slater import closed, orbitals
+from cdmc.systems.slater import centre, closed, orbitals, polynomial
 from cdmc.systems.slater.expansion import Expansion, expansion_of
 from cdmc.systems.slater.space import State
 
@@ -37,6 +37,7 @@ class FockDarwin(Superposition):
     _momentum: int
     _shells: int
     _omega0: float
+    _is_parabolic: bool  # or else a user has added to the Hamiltonian
     _amplitudes: tuple[float, ...] = ()  # in the place of the diagonalisation's
 
     @property
@@ -52,18 +53,33 @@ class FockDarwin(Superposition):
         return self._rate * quanta - self._electrons.field * self._momentum
 
     @property
+    def work(self) -> float:
+        """Of a step, in complex multiplications of single precision."""
+        if short := self._polynomial:
+            return 12 * len(short.left) + 10 * self._electrons.particles**2
+        return self.expansion.program.work / (4 if self.expansion.closed_shells else 1)
+
+    @property
     def instead_of_field(self) -> Parabola:
         field = self._electrons.field
         return Parabola(field**2 / 4, -field * self._momentum)
 
     def formula(self, surface: Surface, z: Array) -> Array:
-        mirrored = z.conj() if self._momentum < 0 else z
-        h = orbitals.fock_darwin(self.expansion.orbitals, mirrored * math.sqrt(self._rate / 2))
-        return determinants.plain_sum(h, self.expansion.columns, self._weights)
+        z = (z.conj() if self._momentum < 0 else z) * math.sqrt(self._rate / 2)
+        moved = z
+        if self._polynomial:  # this matters only as far as the weights are rounded
+            moved = z - z[..., : self._electrons.ups].mean(axis=-1, keepdims=True)
+        h = orbitals.fock_darwin(self.expansion.orbitals, moved)
+        gaussian = np.sum(abs(moved) ** 2 - abs(z) ** 2, axis=-1) / 2
+        return determinants.plain_sum(h, self.expansion.columns, self._weights) + gaussian
 
     def compiled(self, surface: Surface, may_round: bool) -> Whole:
         weight, constant = self.instead_of_field if surface == surface.without_field() else (0, 0)
         well = Parabola(self._omega0**2 + weight, constant)
+        if short := self._polynomial:
+            rest = self._electrons.ups, self._momentum, math.sqrt(self._rate / 2), self.free_energy
+            trial, its_phase = polynomial.terms(short, self._weights, *rest)
+            return Whole([trial], [its_phase], well)
         phase = [self._term(determinants.PHASE_ONLY)]
         if (shells := self.expansion.closed_shells) and shells[0] <= closed.MOST_UNROLLED:
             scale = math.sqrt(self._rate / 2)
@@ -103,10 +119,16 @@ class FockDarwin(Superposition):
     def with_numbers(self, numbers: Array) -> Self:
         return replace(self, _amplitudes=tuple(numbers.tolist()))
 
+    @property
+    def directions(self) -> Array:
+        return self.expansion.at_rest(self._start[0]) if self._is_at_rest else super().directions
+
     def shares(self, packs: Array) -> tuple[Array, Array]:
         basis = self.expansion.bases[self._start[0]]
+        directions = self.directions
         shares = determinants.shares(self._term(determinants.SHARES), packs, basis)
-        return shares, self._rate * (self.expansion.space.excess @ basis**2).round()
+        energies = self._rate * (self.expansion.space.excess @ basis**2 @ directions**2).round()
+        return (directions.T @ shares.view(float)).view(complex), energies
 
     @property
     def _rate(self) -> float:
@@ -120,6 +142,14 @@ class FockDarwin(Superposition):
         part, coefficients = self.expansion.start(law._replace(strength=(strength or 1e-3) / 2))
         lowest = self.expansion.space.excess @ self.expansion.bases[part] ** 2 < 1
         return part, coefficients if strength else coefficients * lowest
+
+    @cached_property
+    def _is_at_rest(self) -> bool:
+        return self._is_parabolic and centre.is_at_rest(self.expansion.lowering, self._weights)
+
+    @property
+    def _polynomial(self) -> polynomial.Polynomial | None:
+        return self.expansion.polynomial if self._is_at_rest else None
 
     @cached_property
     def _weights(self) -> Array:

@@ -1,15 +1,19 @@
 """One state's sum of determinants: its basis, its first coefficients, and its kernel program."""
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from cdmc.basics.arrays import Array
+from cdmc.basics.blas import one_blas_thread
 from cdmc.parts.potentials import Repulsion
 from cdmc.parts.program import Columns, Program, compile_sum
-from cdmc.systems.slater import diagonalise
+from cdmc.systems.slater import centre, diagonalise
 from cdmc.systems.slater.closed import shells_in
 from cdmc.systems.slater.orbitals import IMAGINARY, REAL, WHOLE, Ladder
+from cdmc.systems.slater.polynomial import MOST_DEGREE, MOST_ELECTRONS, Polynomial
 from cdmc.systems.slater.space import Orbital, Space, State, mirror_states, space_of, spin_states
 
 # The default takes as many shells as these allow: determinants, multiplications a step, quanta.
@@ -60,6 +64,28 @@ class Expansion:
             return parts[0], np.ones(1)
         best, coefficients = diagonalise.lowest(self.space, self.pairs, bases, repulsion)
         return parts[best], coefficients
+
+    @cached_property
+    def lowering(self) -> sparse.csr_array:
+        return centre.lowering_of(self.space.determinants)
+
+    @cached_property
+    def polynomial(self) -> Polynomial | None:
+        """For its states at rest, if they have one."""
+        ups, downs, momentum = self.state
+        degree = momentum - math.comb(ups, 2) - math.comb(downs, 2)
+        is_lowest_level = not any(q for _, q in self.orbitals)
+        fits = 1 < ups + downs <= MOST_ELECTRONS and degree <= MOST_DEGREE
+        is_sum = len(self.space.determinants) > 1
+        return (
+            Polynomial.of(self.space.determinants) if is_lowest_level and fits and is_sum else None
+        )
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def at_rest(self, part: int) -> Array:
+        """The combinations of that basis in which the centre of mass has no quanta."""
+        with one_blas_thread():
+            return centre.at_rest(self.space, self.lowering, self.bases[part])
 
     @cached_property
     def orbitals(self) -> list[Orbital]:

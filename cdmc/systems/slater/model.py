@@ -11,6 +11,7 @@ from cdmc.model.entry import Entry
 from cdmc.model.hamiltonian import Hamiltonian
 from cdmc.model.trial import FEWEST_IN_SINGLE, Scales, Trial, Tuning
 from cdmc.parts.harmonics import Symmetry
+from cdmc.parts.potentials import Parabola
 from cdmc.parts.spins import spins_of
 from cdmc.parts.triples import three_body
 from cdmc.systems import layers, planar, subband
@@ -129,18 +130,18 @@ class Slater(planar.Planar):
         electrons = self._electrons(hamiltonian)
         particles = self.particles
         momentum = self._state.momentum
-        core = FockDarwin(electrons, self.momentum, self._shells, self.omega0)
-        expansion = core.expansion
-        space = expansion.space
+        wells = [isinstance(own, Parabola) for own in hamiltonian.potentials]
+        is_parabolic = all(wells) and not hamiltonian.interactions
+        core = FockDarwin(electrons, self.momentum, self._shells, self.omega0, is_parabolic)
+        space = core.expansion.space
 
         highest = max(p + q for up, down in space.determinants for p, q in up + down)
         size = (math.sqrt(2 * highest + 1) + 4) / math.sqrt(rate)
-        work = expansion.program.work / (4 if expansion.closed_shells else 1)
         scales = Scales(
             rate,
             reach=size + planar.swelling(self.coulomb, particles, rate),
             omega_is=planar.OMEGA,
-            seconds_per_step=1e-9 * (10 * particles + 0.8 * particles**2 + 0.14 * work),
+            seconds_per_step=1e-9 * (10 * particles + 0.8 * particles**2 + 0.14 * core.work),
             combs_per_histogram=max(2, particles),  # they fill one sooner, and pairs are costly
         )
         additions = planar.smooth_factors(1, scales, Symmetry.CIRCLE)
