@@ -11,6 +11,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from benchmarks.common import earlier_tree, finish, report, scratch
@@ -47,9 +48,14 @@ def measured(tree, flags):
 
 
 def compare(name, earlier, pairs):
-    turns = [[measured(tree, CASES[name]) for tree in (earlier, ROOT)] for _ in range(pairs)]
+    """Each pair has a seed of its own. Where our errors are larger, the gain pays for that."""
+    turns = [
+        [measured(tree, f"{CASES[name]} --seed {seed}") for tree in (earlier, ROOT)]
+        for seed in range(1, pairs + 1)
+    ]
     before, now = np.transpose([[side[0] for side in turn] for turn in turns])
-    (_, _, old), (_, peak, new) = turns[-1]
+    peak = max(ours[1] for _, ours in turns)
+    old, new = (pd.concat([turn[side][2] for turn in turns], ignore_index=True) for side in (0, 1))
     known = (old.error > 0) & (new.error > 0)
     errors = np.exp(np.mean(np.log(new.error[known] / old.error[known])))
     furthest = np.max(abs(new.energy - old.energy)[known] / np.hypot(new.error, old.error)[known])
@@ -57,10 +63,10 @@ def compare(name, earlier, pairs):
     others = [f"{one} → {other}" for one, other in zip(*states, strict=True) if one != other]
     gain = np.median(before / now)
     report(
-        f"{name}: {np.median(before):.0f} s → {np.median(now):.0f} s, {gain:.2f} times as fast, in "
+        f"{name}: {np.median(before):.1f} s → {np.median(now):.1f} s, {gain:.2f} times as fast, in "
         f"{peak:.0f} MB; errors × {errors:.2f}, energies within {furthest:.1f}σ; "
         f"other ground states: {', '.join(others) or 'none'}",
-        gain >= GOALS.get(name, 2) and not others,
+        gain / max(errors, 1) ** 2 >= GOALS.get(name, 2) and not others,
     )
 
 

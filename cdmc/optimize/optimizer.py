@@ -27,6 +27,7 @@ _PARAMETERS_AT_ONCE = 250  # for all walkers; more would take over 100 MB
 _BATCHES = 2  # in an iteration, while it gains much
 _LAST_BATCHES = 10  # and at the end
 _POLISHING_ITERATIONS = 3
+_USUAL_ITERATIONS = 8
 _MANY_PARTICLES = 6  # from here on no trial function is so nearly exact that noise limits it
 _MANY_IN_A_SUM = 5  # particles, for a sum of determinants
 _SAMPLES_FOR_EACH = 40  # of its numbers, in a last iteration
@@ -67,8 +68,9 @@ class Optimization:
     @property
     def seconds_per_block(self) -> float:
         """Roughly. To those who share out work, all of it is one block."""
-        steps = self._stirring + len(self.start.trial.numbers)
-        return self._usual_batches * (steps * self._walkers * seconds_per_step(self.start) + 0.004)
+        count = len(self.start.trial.numbers)
+        batch = (self._stirring + count) * self._walkers * seconds_per_step(self.start) + 0.004
+        return self._usual_batches(count) * batch
 
     @property
     def peak_bytes(self) -> int:
@@ -91,7 +93,7 @@ class Optimization:
                 )
             seconds.append(time.process_time() - start)
         batch = seconds[2] + max(seconds[2] - seconds[1], 0) * (self._walkers - 320) / 256
-        return self._usual_batches * batch
+        return self._usual_batches(self._directions.shape[1]) * batch
 
     @property
     def _walkers(self) -> int:
@@ -144,11 +146,9 @@ class Optimization:
             return min(_BATCHES + _SAMPLES_FOR_EACH * count // self._walkers, _LAST_BATCHES)
         return _LAST_BATCHES
 
-    @property
-    def _usual_batches(self) -> int:
-        return 5 * _BATCHES + _POLISHING_ITERATIONS * self._last_batches(
-            len(self.start.trial.numbers)
-        )
+    def _usual_batches(self, count: int) -> int:
+        long = _POLISHING_ITERATIONS - (not self._starts_bare)
+        return (_USUAL_ITERATIONS - long) * _BATCHES + long * self._last_batches(count)
 
     @property
     def _stirring(self) -> int:

@@ -84,7 +84,7 @@ def unit_steps(system: System) -> list[list[Terms]]:
 def linear_part(system: System) -> Superposition | None:
     """A sum that nothing but real factors multiply. It is the first of the tuned parts."""
     first = next((part for part in system.trial.parts if len(part.numbers)), None)
-    is_alone = isinstance(first, Superposition) and len(system.product().wholes) == 1
+    is_alone = len(system.product().wholes) == 1
     return first if is_alone and isinstance(first, Superposition) else None
 
 

@@ -248,7 +248,7 @@ def workspace(p: Parameters, particles: int) -> Work:
 
 
 @inlined
-def _part_of(work: Work, program: Any, g: int) -> Work:
+def part_of(work: Work, program: Any, g: int) -> Work:
     """One group's. Its `solutions` are the matrix whose minors are taken, solved or not."""
     before = program.groups[0]
     start = g * before.electrons * program.orbitals
@@ -269,7 +269,7 @@ def solve(p: Parameters, work: Work) -> Number:
     references = constant(work.h[0], 1.0)
     for g in range(2):
         group = p.program.groups[g]
-        own = _part_of(work, p.program, g)
+        own = part_of(work, p.program, g)
         if group.solved:
             references *= _solve(own.h, p.program.orbitals, group, own.inverses, own.solutions)
     return references
@@ -279,7 +279,7 @@ def solve(p: Parameters, work: Work) -> Number:
 def expand(p: Parameters, work: Work) -> Number:
     """Returns Φ over the references."""
     for g in range(2):
-        own = _part_of(work, p.program, g)
+        own = part_of(work, p.program, g)
         _expand(own.solutions, p.program.groups[g], own.minors)
     return _add_up(p, work.minors, work.pulls)
 
@@ -290,61 +290,13 @@ def find_slopes(p: Parameters, work: Work, first_column: int) -> None:
     width = p.program.orbitals
     for g in range(2):
         group = p.program.groups[g]
-        own = _part_of(work, p.program, g)
+        own = part_of(work, p.program, g)
         for other in range(group.electrons * group.solved, width):
             for i in range(group.electrons):
                 own.slopes[i * width + group.columns[other]] = constant(own.h[0], 0.0)
         _expand_back(own.solutions, group, own.minors, own.pulls, own.slopes)
         if group.solved:
             _solve_back(width, group, own, first_column)
-
-
-@internal
-def add_to_row(
-    p: Parameters, work: Work, electron: int, change: Table, first_column: int, varied: Work
-) -> Number:
-    """What `solve` would give with one row changed, by Sherman and Morrison's formula.
-
-    Both groups must be solved, and the change is zero before that column. Returns the factor by
-    which the references change.
-    """
-    width = p.program.orbitals
-    ups = p.program.groups[0].electrons
-    ratio = constant(change[0], 1.0)
-    column = table_like(ratio, max(ups, p.program.groups[1].electrons))
-    for g in range(2):
-        group = p.program.groups[g]
-        size = group.electrons
-        old = _part_of(work, p.program, g)
-        new = _part_of(varied, p.program, g)
-        i = electron - g * ups
-        first = 0
-        while first < size and group.columns[first] < first_column:
-            first += 1
-        scale = constant(ratio, 0.0)
-        if 0 <= i < size:
-            for k in range(first, size):
-                ratio = multiply_add(change[group.columns[k]], old.inverses[k * size + i], ratio)
-            scale = reciprocal(ratio)
-        for k in range(size):
-            column[k] = old.inverses[k * size + min(max(i, 0), size - 1)] * scale
-        row = group, first, change, column
-        for j in range(size):
-            _update(row, old.inverses, size, j, constant(ratio, 0.0), new.inverses)
-        for other in range(size, width if size else 0):
-            at = group.columns[other]
-            _update(row, old.solutions, width, at, change[at], new.solutions)
-    return ratio
-
-
-@inlined
-def _update(row: Any, old: Table, width: int, at: int, own: Number, new: Table) -> None:
-    """One column of A⁻¹·B. `own` is what that column of B gains in the row that changes."""
-    group, first, change, by = row
-    for k in range(first, group.electrons):
-        own = multiply_add(-change[group.columns[k]], old[k * width + at], own)
-    for k in range(group.electrons):
-        new[k * width + at] = multiply_add(by[k], own, old[k * width + at])
 
 
 def _sum_of_determinants(pack: Pack, particles: int, p: Parameters) -> None:

@@ -20,6 +20,7 @@ DOT = "Dot(particles=3, m=1, alpha=1.3, coulomb=1)"
 OPEN = "Slater(particles=3, momentum=1, spin=0.5, shells=2)"
 CLOSED = "Slater(particles=6, momentum=0, spin=0, shells=0)"
 LARGE = "Slater(particles=14, momentum=2, spin=0, shells=0)"
+LOWEST = "Slater(particles=4, momentum=9, spin=1, shells=0)"
 # The file, the text and its wrong form, a system, and the term that must be blamed.
 SIGNS = [
     ("parts/jet", "(slope, -2 * b.slope)", "(slope, 2 * b.slope)", LAUGHLIN, "the pair factor"),
@@ -38,6 +39,7 @@ SIGNS = [
     ("parts/determinants", "= -work.solutions[", "= work.solutions[", LARGE, "the determinants"),
     ("parts/program", "up_signs * down_signs", "up_signs", LARGE, "the determinants"),
     ("slater/closed", "(gradient - Complex", "(gradient + Complex", CLOSED, "the determinants"),
+    ("slater/polynomial", "slopes[j] -=", "slopes[j] +=", LOWEST, "the determinants"),
     ("sphere/jain", "- x * total", "+ x * total", THREE_LEVELS, "composite fermions"),
     ("sphere/jain", "(-p.vortices *", "(p.vortices *", SPHERE, "composite fermions"),
     ("sphere/mixing", "- 2.0 * e[1]", "+ 2.0 * e[1]", "Sphere(shells=2)", "composite fermions"),

@@ -124,3 +124,17 @@ def test_one_that_diverges_keeps_the_starting_function(monkeypatch, cdmc_command
 def test_what_cannot_be_tuned_is_refused(system, names, words):
     with pytest.raises(InputError, match=words):
         cdmc.run(system, optimize=names)
+
+
+def test_the_last_steps_are_averaged_by_their_precision(monkeypatch):
+    aims = []
+
+    def step(moments, vector, *_):
+        aims.append(np.random.default_rng(len(aims)).normal(0, 1e-4, len(vector)))
+        return linear.Step(aims[-1] - vector, 0.0)
+
+    monkeypatch.setattr(linear, "step", step)
+    system = cdmc.Slater(particles=3, momentum=3, spin=1.5, shells=0)
+    result = cdmc.run(system, walkers=64, blocks=1, warmup=0)
+    mean = np.average(aims[1:4], axis=0, weights=result.optimization_error[1:4] ** -2.0)
+    np.testing.assert_allclose(result.trial_parameters, mean, atol=1e-15)

@@ -121,7 +121,9 @@ class FockDarwin(Superposition):
 
     @property
     def directions(self) -> Array:
-        return self.expansion.at_rest(self._start[0]) if self._is_at_rest else super().directions
+        part, start = self._start
+        is_at_rest = self._is_at_rest(self.expansion.bases[part] @ start)
+        return self.expansion.at_rest(part) if is_at_rest else super().directions
 
     def shares(self, packs: Array) -> tuple[Array, Array]:
         basis = self.expansion.bases[self._start[0]]
@@ -143,13 +145,12 @@ class FockDarwin(Superposition):
         lowest = self.expansion.space.excess @ self.expansion.bases[part] ** 2 < 1
         return part, coefficients if strength else coefficients * lowest
 
-    @cached_property
-    def _is_at_rest(self) -> bool:
-        return self._is_parabolic and centre.is_at_rest(self.expansion.lowering, self._weights)
+    def _is_at_rest(self, weights: Array) -> bool:
+        return self._is_parabolic and centre.is_at_rest(self.expansion.lowering, weights)
 
-    @property
+    @cached_property
     def _polynomial(self) -> polynomial.Polynomial | None:
-        return self.expansion.polynomial if self._is_at_rest else None
+        return self.expansion.polynomial if self._is_at_rest(self._weights) else None
 
     @cached_property
     def _weights(self) -> Array:

@@ -13,7 +13,8 @@ from typing import Any
 
 from cdmc.kernel.layout import ENERGY, ENERGY_IMAG, KX, VX, add_pair, place_of, rows_of
 from cdmc.kernel.terms import Parameters
-from cdmc.parts.determinants import add_to_row, expand, find_slopes, solve, workspace
+from cdmc.parts.changed_row import add_to_row
+from cdmc.parts.determinants import expand, find_slopes, solve, workspace
 from cdmc.systems.sphere.jain import find_pulls, harmonics, through_other
 from cdmc.vector.algebra import Complex, constant, multiply_add, reciprocal
 from cdmc.vector.jit import inlined, internal
