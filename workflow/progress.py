@@ -17,7 +17,7 @@ def say(message: str) -> None:
 
 
 def announcing_compilation() -> AbstractContextManager[None]:
-    return on_compile(lambda: say("Compiling the kernel: up to half a minute, then it is kept."))
+    return on_compile(lambda: say("Compiling the kernel: some seconds, then it is kept."))
 
 
 class Progress:

@@ -44,6 +44,8 @@ class Lineage(NamedTuple):
     descent: Array  # working space: packs of one row, with the weight of each one's descendants
     terms: Terms  # each adds to the row ENERGY
     owners: Array  # for each term, the observable that it is part of
+    values: Array  # working space: for each generation, packs with a row for each term
+    has_values: Array  # for each generation
     batching: Array
     weights: Array  # of each batch
     radial: Array  # for each batch: a histogram for spin up, and then one for spin down
@@ -98,6 +100,7 @@ def _begin_generation(
     slot = (clock.combs + 1) // lineage.spacing % GENERATIONS
     lineage.generations[slot].scale = clock.correction
     lineage.generations[slot].block = clock.block
+    lineage.has_values[slot] = False
     for walker in range(plan.walkers):
         lineage.ancestors[walker, slot] = walker
     for index in range(len(packs)):
@@ -121,25 +124,40 @@ def _measure(
         weight = packs[walker // LANES, WEIGHT, walker % LANES]
         descent[ancestor // LANES, 0, ancestor % LANES] += scale * weight
 
-    pack = pack_at(work, 0)
+    if not lineage.has_values[slot]:
+        _find_values(lineage, slot, pack_at(work, 0), plan.particles)
     weights = spread(0.0)
     squares = spread(0.0)
     for index in range(len(descent)):
         weight = pack_at(descent, index)[0]
-        kept = pack_at(lineage.places[slot], index)
+        values = pack_at(lineage.values[slot], index)
         weights = weights + weight
         squares = squares + weight * weight
-        for i in range(plan.particles):
-            pack[rows_of(i) + X] = kept[2 * i]
-            pack[rows_of(i) + Y] = kept[2 * i + 1]
         for k in range(len(lineage.owners)):
-            pack[ENERGY] = 0.0
-            evaluate_one(lineage.terms, k, pack, plan.particles)
-            sums[FIRST_OBSERVABLE + lineage.owners[k]] += total(
-                where(weight > 0.0, weight * pack[ENERGY], 0.0)
-            )
+            weighted = where(weight > 0.0, weight * values[k], 0.0)
+            sums[FIRST_OBSERVABLE + lineage.owners[k]] += total(weighted)
     sums[TOTAL] += total(weights)
     sums[ANCESTORS] += total(weights) * (total(weights) * total(weights) / total(squares))
+
+
+@inlined
+def _find_values(lineage: Lineage, slot: int, pack: Pack, particles: int) -> None:
+    """A generation is measured three times, and its places stay the same."""
+    for index in range(len(lineage.descent)):
+        _put_places(pack_at(lineage.places[slot], index), pack, particles)
+        values = pack_at(lineage.values[slot], index)
+        for k in range(len(lineage.owners)):
+            pack[ENERGY] = 0.0
+            evaluate_one(lineage.terms, k, pack, particles)
+            values[k] = pack[ENERGY]
+    lineage.has_values[slot] = True
+
+
+@inlined
+def _put_places(kept: Pack, pack: Pack, particles: int) -> None:
+    for i in range(particles):
+        pack[rows_of(i) + X] = kept[2 * i]
+        pack[rows_of(i) + Y] = kept[2 * i + 1]
 
 
 @internal
@@ -182,9 +200,7 @@ def _add_structure(
     lineage: Lineage, kept: Pack, weight: Lanes, sums: Array, particles: int
 ) -> None:
     wide = pack_at(lineage.wide, 0)
-    for i in range(particles):
-        wide[rows_of(i) + X] = kept[2 * i]
-        wide[rows_of(i) + Y] = kept[2 * i + 1]
+    _put_places(kept, wide, particles)
     evaluate(lineage.structure_terms, wide, particles)
     sums[0] += total(weight)
     for k in range(1, len(sums)):

@@ -51,6 +51,8 @@ def lineage_in(run: Run, state: Arrays) -> Lineage:
         structure_terms=link(by_mode if modes else []),
         wide=empty_packs(1, particles + modes // PER_PARTICLE + 1),
         owners=np.array([owner for owner, _ in terms], np.int64),
+        values=np.zeros((generations, packs, len(terms), LANES)),
+        has_values=np.zeros(generations, bool),
         **{name: kept.setdefault(f"pure_{name}", array) for name, array in fresh.items()},
     )
 
