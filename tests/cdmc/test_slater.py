@@ -118,15 +118,14 @@ def test_with_no_interaction_it_is_exact(state):
     )
 
 
-@pytest.mark.parametrize("state", [STATES[1], STATES[3]], ids=str)
+@pytest.mark.parametrize("state", [STATES[1], STATES[3], (4, 9, 1, 0)], ids=str)
 def test_the_optimisers_derivatives_equal_numerical_ones(state):
     system, r, h = shaken(made(*state)), positions(made(*state), 64), 1e-6
+    directions = sampling.directions_of(system)
+    system = system.with_numbers(directions @ (system.trial.numbers @ directions))
     sample = sampling.sample(system, packs_at(*r))
-    for k in (0, 3, len(system.trial.numbers) - 1):
-        ends = [
-            system.with_numbers(system.trial.numbers + s * h * np.eye(len(system.trial.numbers))[k])
-            for s in (1, -1)
-        ]
+    for k in (0, 1, -1):
+        ends = [system.with_numbers(system.trial.numbers + s * directions[:, k]) for s in (h, -h)]
         up, down = (psi(terms_of(end), r) for end in ends)
         np.testing.assert_allclose(sample.log_slopes[k], np.log(up / down) / (2 * h), 1e-5, 1e-6)
         up, down = (evaluate(terms_of(end), r)[2] for end in ends)
