@@ -15,7 +15,7 @@ SYSTEMS = {
     **{name: CASES[name].system for name in ("six", "twelve", "twenty")},
     "six, many shells": cdmc.Slater(momentum=0, spin=0, **WELL),
     "six, L = 6": cdmc.Slater(momentum=6, spin=1, field=0.3, **WELL),
-    "six, L = 35": cdmc.Slater(momentum=35, spin=3, field=2, **WELL),
+    "six, L = 21": cdmc.Slater(momentum=21, spin=3, shells=2, field=1, **WELL),
     "six, λ = 70": cdmc.Slater(momentum=0, spin=0, coulomb=26, **WELL),
     "eight": cdmc.Slater(particles=8, momentum=0, spin=1, omega0=0.3),
     "1/3, N = 12": cdmc.Sphere(particles=12, kappa=1),

@@ -97,7 +97,7 @@ class _Trial:
         trial = system.trial
         trial = replace(trial, parts=[*trial.parts, *trial.tuning.additions])
         self.system = system.with_trial(trial).with_numbers(
-            trial.numbers + self._shaken(len(trial.numbers))
+            trial.numbers + trial.directions @ self._shaken(len(trial.directions.T))
         )
         self.surface = system.surface
         self.parts = self.system.trial.parts

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cdmc.basics.arrays import Array
 from cdmc.basics.errors import InputError
@@ -69,6 +70,10 @@ class Trial:
     @property
     def numbers(self) -> Array:
         return np.concatenate([part.numbers for part in self.parts])
+
+    @property
+    def directions(self) -> Array:
+        return np.asarray(block_diag(*(part.directions for part in self.parts)))
 
     def with_numbers(self, numbers: Array) -> "Trial":
         """A store pads its vectors. An older one may lack a later part, which keeps its start."""

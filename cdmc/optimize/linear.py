@@ -14,7 +14,7 @@ _RIDGE = 3e-5  # on the bounded coefficients, in units of variance/Ω
 
 
 class Sample(NamedTuple):
-    """Over walkers drawn from |Ψ|², with a row for each parameter."""
+    """Over walkers drawn from |Ψ|², with a row for each direction in the parameters."""
 
     energy: Array  # E_L
     log_slopes: Array  # ∂ ln Ψ

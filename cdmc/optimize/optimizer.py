@@ -114,7 +114,7 @@ class Optimization:
 
     @cached_property
     def _directions(self) -> Array:
-        return sampling.directions_of(self.start)
+        return self.start.trial.directions
 
     @cached_property
     def _other_starts(self) -> list[Array]:

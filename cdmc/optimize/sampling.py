@@ -1,7 +1,6 @@
-"""Walkers from |Ψ|², and how Ψ and E_L change there with each parameter."""
+"""Walkers from |Ψ|², and how Ψ and E_L change there along each of the directions."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from cdmc.basics.arrays import Array, Arrays
 from cdmc.kernel.layout import (
@@ -81,21 +80,6 @@ def unit_steps(system: System) -> list[list[Terms]]:
     ]
 
 
-def linear_part(system: System) -> Superposition | None:
-    """A sum that nothing but real factors multiply. It is the first of the tuned parts."""
-    first = next((part for part in system.trial.parts if len(part.numbers)), None)
-    is_alone = len(system.product().wholes) == 1
-    return first if is_alone and isinstance(first, Superposition) else None
-
-
-def directions_of(system: System) -> Array:
-    """For each row of a `sample`, a column: how it changes the trial function's numbers."""
-    count = len(system.trial.numbers)
-    if (part := linear_part(system)) is None:
-        return np.eye(count)
-    return np.asarray(block_diag(part.directions, np.eye(count - len(part.numbers))))
-
-
 def sample(system: System, packs: Array, steps: list[list[Terms]] | None = None) -> Sample:
     seconds = seconds_per_step(system) * packs[:, 0].size
 
@@ -120,12 +104,12 @@ def sample(system: System, packs: Array, steps: list[list[Terms]] | None = None)
     here = evaluated(further, core)
 
     slopes: list[Array] = []
-    if linear := linear_part(system):
-        slopes += list(_linear_slopes(linear, core, here, system.scales.rate).swapaxes(0, 1))
+    if len(product.wholes) == 1 and others and isinstance(others[0], Superposition):
+        slopes += list(_linear_slopes(others[0], core, here, system.scales.rate).swapaxes(0, 1))
     elif others:
         start = evaluated(product.phase_terms(), here)
         numbers = system.trial.numbers
-        for unit in np.eye(len(numbers))[: sum(len(part.numbers) for part in others)]:
+        for unit in system.trial.directions.T[: sum(len(part.directions.T) for part in others)]:
             step = _STEP * max(abs(numbers @ unit), 0.1)
             end = system.with_numbers(numbers + step * unit).product()
             terms = end.core_terms() + further + end.phase_terms()

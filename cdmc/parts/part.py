@@ -62,6 +62,11 @@ class Part(ABC):
         return np.zeros(0)
 
     @property
+    def directions(self) -> Array:
+        """Orthonormal columns that span the changes of its numbers which are worth trying."""
+        return np.eye(len(self.numbers))
+
+    @property
     def freedom(self) -> Freedom:
         return Freedom()
 
@@ -76,11 +81,6 @@ class Part(ABC):
 class Superposition(Part):
     """Σ c_k·Φ_k, where each Φ_k is an eigenstate of free particles and the c_k are tuned."""
 
-    @property
-    def directions(self) -> Array:
-        """Orthonormal columns that span the c_k worth trying. Each has a definite energy."""
-        return np.eye(len(self.numbers))
-
     @abstractmethod
     def shares(self, packs: Array) -> tuple[Array, Array]:
-        """Each direction's state over the sum at each walker, and each one's energy."""
+        """Each direction's state over the sum at each walker, and its energy, which is definite."""

@@ -121,7 +121,7 @@ def test_with_no_interaction_it_is_exact(state):
 @pytest.mark.parametrize("state", [STATES[1], STATES[3], (4, 9, 1, 0)], ids=str)
 def test_the_optimisers_derivatives_equal_numerical_ones(state):
     system, r, h = shaken(made(*state)), positions(made(*state), 64), 1e-6
-    directions = sampling.directions_of(system)
+    directions = system.trial.directions
     system = system.with_numbers(directions @ (system.trial.numbers @ directions))
     sample = sampling.sample(system, packs_at(*r))
     for k in (0, 1, -1):

@@ -122,7 +122,7 @@ class FockDarwin(Superposition):
     @property
     def directions(self) -> Array:
         part, start = self._start
-        is_at_rest = self._is_at_rest(self.expansion.bases[part] @ start)
+        is_at_rest = len(start) > 1 and self._is_at_rest(self.expansion.bases[part] @ start)
         return self.expansion.at_rest(part) if is_at_rest else super().directions
 
     def shares(self, packs: Array) -> tuple[Array, Array]:
