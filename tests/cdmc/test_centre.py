@@ -73,6 +73,22 @@ def test_each_direction_has_the_centre_of_mass_in_its_lowest_state(state):
         np.testing.assert_allclose(ratio, gaussian, rtol=1e-7)
 
 
+@pytest.mark.parametrize("state", [(2, 60, 0), (3, 40, 0.5)], ids=str)
+def test_rounded_weights_keep_the_spin_at_a_high_degree(state):
+    core, surface = core_in(made(*state))
+    assert is_polynomial(core, surface)
+    r = np.random.default_rng(0).normal(0, 4, (2, state[0], 16))
+
+    def with_the_last_in_the_place_of(up):
+        order = np.arange(state[0])
+        order[[up, -1]] = order[[-1, up]]
+        log, *_, phase = rows_of(core, surface, r[:, order])
+        return np.exp(log + 1j * phase)
+
+    *swapped, own = map(with_the_last_in_the_place_of, range(state[0]))
+    assert (abs(sum(swapped) - own) < 1e-6 * sum(map(abs, swapped))).all()
+
+
 def test_no_state_at_rest_is_missing():
     """In the lowest level, each other state of L is one of L − 1 with a further quantum."""
     now, before = (expansion_of(State(5, 1, momentum), 0) for momentum in (20, 19))

@@ -67,8 +67,8 @@ class FockDarwin(Superposition):
     def formula(self, surface: Surface, z: Array) -> Array:
         z = (z.conj() if self._momentum < 0 else z) * math.sqrt(self._rate / 2)
         moved = z
-        if self._polynomial:  # this matters only as far as the weights are rounded
-            moved = z - z[..., : self._electrons.ups].mean(axis=-1, keepdims=True)
+        if self._polynomial:  # it lacks the motion of the centre that rounded weights would add
+            moved = z - z.mean(axis=-1, keepdims=True)
         h = orbitals.fock_darwin(self.expansion.orbitals, moved)
         gaussian = np.sum(abs(moved) ** 2 - abs(z) ** 2, axis=-1) / 2
         return determinants.plain_sum(h, self.expansion.columns, self._weights) + gaussian

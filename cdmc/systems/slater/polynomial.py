@@ -1,14 +1,14 @@
 """A sum of determinants of the lowest Landau level at rest, as a short polynomial.
 
-Such a sum depends only on the differences of the places, so these are measured from the mean of
-the spins that are up. Each spin's determinant is then the product of its differences, times a
-polynomial in the elementary symmetric sums e_k of its places, and the first spin's e_1 is zero.
+Such a sum depends only on the differences of the places, so these are measured from their mean.
+Each spin's determinant is the product of its differences, times a polynomial in the elementary
+symmetric sums e_k of its places. The two spins' e_1 now add up to zero.
 That leaves a few terms where the determinants have thousands of minors.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -57,34 +57,39 @@ class Polynomial(NamedTuple):
 
         powers = np.array([[p for p, _ in up + down] for up, down in determinants])
         logs = -0.5 * special.gammaln(powers + 1).sum(axis=1)
-        entries = [(0.0, 0, 0)]
+        in_sums = _in_sums(lowest=1 if downs else 2)
+        entries = []
         for column, (own, log) in enumerate(zip(powers.tolist(), logs - logs.max(), strict=True)):
-            for first, one in _in_sums((*own[:ups],), lowest=2).items():
-                for second, other in _in_sums((*own[ups:],), lowest=1).items():
-                    row = row_of((*first, *(ups + 1 + k for k in second)))
-                    entries.append((one * other * math.exp(log), row, column))
+            for second, other in in_sums((*own[ups:],)).items():
+                ones = second.count(1)
+                rest = [ups + 1 + k for k in second[ones:]]
+                weight = (-1) ** ones * other * math.exp(log)
+                for first, one in in_sums((*own[:ups],)).items():
+                    entries.append((one * weight, row_of((*[1] * ones, *first, *rest)), column))
         values, *places = zip(*entries, strict=True)
         matrix = sparse.csr_array((values, places), (sums + len(products), len(determinants)))
         left, right = np.array(products, int).reshape(-1, 2).T
         return cls(left, right, matrix, float(logs.max()))
 
 
-@cache
-def _in_sums(powers: tuple[int, ...], lowest: int) -> dict[Monomial, int]:
-    """det z_i^p over the product of differences, by z^n = e_1·z^(n−1) − e_2·z^(n−2) + ...
+def _in_sums(lowest: int) -> Callable[[tuple[int, ...]], dict[Monomial, int]]:
+    """The sums before the `lowest` are zero."""
 
-    The sums before the `lowest` are zero.
-    """
-    if not powers or powers[-1] < len(powers):
-        return {(): 1}
-    found = Counter[Monomial]()
-    for k in range(lowest, len(powers) + 1):
-        lowered = (*powers[:-1], powers[-1] - k)
-        if lowered[-1] not in lowered[:-1]:
-            sign = (-1) ** (k + 1) * parity(lowered)
-            for monomial, count in _in_sums((*sorted(lowered),), lowest).items():
-                found[(*sorted((*monomial, k)),)] += sign * count
-    return {monomial: count for monomial, count in found.items() if count}
+    @cache
+    def of(powers: tuple[int, ...]) -> dict[Monomial, int]:
+        """det z_i^p over the product of differences, by z^n = e_1·z^(n−1) − e_2·z^(n−2) + ..."""
+        if not powers or powers[-1] < len(powers):
+            return {(): 1}
+        found = Counter[Monomial]()
+        for k in range(lowest, len(powers) + 1):
+            lowered = (*powers[:-1], powers[-1] - k)
+            if lowered[-1] not in lowered[:-1]:
+                sign = (-1) ** (k + 1) * parity(lowered)
+                for monomial, count in of((*sorted(lowered),)).items():
+                    found[(*sorted((*monomial, k)),)] += sign * count
+        return {monomial: count for monomial, count in found.items() if count}
+
+    return of
 
 
 class _Values(NamedTuple):
@@ -173,7 +178,7 @@ def _evaluate(pack: Pack, particles: int, p: Parameters) -> None:
             x, y = place_of(strip, i)
             u[i] = Complex(x * p.scale, y * (p.scale * p.sense))
             squares += square(u[i])
-            centre += u[i] * ((i < p.ups) / p.ups)
+            centre += u[i] * (1 / particles)
         # The sum is homogeneous, so the places can be brought to a size of 1.
         shrink = sqrt(particles / squares)
         for i in range(particles):
@@ -200,10 +205,10 @@ def _evaluate(pack: Pack, particles: int, p: Parameters) -> None:
 
         by_centre = zero
         for i in range(particles):
-            by_centre += slopes[i]
+            by_centre += slopes[i] * (1 / particles)
         for i in range(particles):
             x, y = place_of(strip, i)
-            g = (slopes[i] - by_centre * ((i < p.ups) / p.ups)) * (shrink * p.scale)
+            g = (slopes[i] - by_centre) * (shrink * p.scale)
             v = g.real - p.scale * p.scale * x, -p.sense * g.imag - p.scale * p.scale * y
             set_gradient(strip, i, v, (g.imag, p.sense * g.real))
         log = 0.5 * (log_positive(square(value)) - squares) - p.momentum * log_positive(shrink)
