@@ -13,6 +13,7 @@ from cdmc.runs.defaults import with_defaults
 from cdmc.systems.slater import polynomial
 from cdmc.systems.slater.expansion import expansion_of
 from cdmc.systems.slater.space import State
+from tests import exact_dots
 from tests.helpers import evaluate, slow
 
 # N, L and S in the lowest level: with L < 0, with no spin down, and of a high degree.
@@ -105,6 +106,15 @@ def test_all_is_tuned_where_the_centre_of_mass_moves_or_does_not_separate():
         np.testing.assert_array_equal(core.directions, np.eye(len(core.numbers)))
         assert len(core.numbers) > 1
         assert not is_polynomial(core, surface)
+
+
+def test_a_close_rival_whose_centre_moves_is_still_found():
+    """The small diagonalisation puts it 0.03 above the state at rest, and it lies 0.018 below."""
+    system = Slater(particles=3, momentum=3, spin=0.5, shells=4, omega0=1 / 0.87**2)
+    result = cdmc.run(system, tau=0.02, pure_time=0)
+    rate = 2 * system.omega0
+    excess = result.mean.real / rate - exact_dots.lowest(3, 3, 0.5, 0.87, 18)
+    assert abs(excess) < 0.003 + 3 * result.error / rate < 0.006
 
 
 def test_tuning_stays_at_rest_and_begins_anew_from_sums_over_other_directions():

@@ -18,7 +18,7 @@ from cdmc.parts.sums import over_particles
 from cdmc.surfaces.base import Surface
 from cdmc.systems.electrons import Electrons
 from cdmc.systems.slater import centre, closed, orbitals, polynomial
-from cdmc.systems.slater.expansion import Expansion, expansion_of
+from cdmc.systems.slater.expansion import Expansion, Start, expansion_of
 from cdmc.systems.slater.space import State
 
 WORDS = "a sum of determinants of Fock–Darwin orbitals with the angular momentum $L$"
@@ -109,7 +109,7 @@ class FockDarwin(Superposition):
 
     @property
     def numbers(self) -> Array:
-        start = np.array(self._amplitudes or self._start[1])
+        start = np.array(self._amplitudes or self._start.coefficients)
         return start if len(start) > 1 else np.zeros(0)
 
     @property
@@ -121,12 +121,11 @@ class FockDarwin(Superposition):
 
     @property
     def directions(self) -> Array:
-        part, start = self._start
-        is_at_rest = len(start) > 1 and self._is_at_rest(self.expansion.bases[part] @ start)
-        return self.expansion.at_rest(part) if is_at_rest else super().directions
+        is_at_rest = self._is_parabolic and self._start.is_surely_at_rest
+        return self.expansion.at_rest(self._start.part) if is_at_rest else super().directions
 
     def shares(self, packs: Array) -> tuple[Array, Array]:
-        basis = self.expansion.bases[self._start[0]]
+        basis = self.expansion.bases[self._start.part]
         directions = self.directions
         shares = determinants.shares(self._term(determinants.SHARES), packs, basis)
         energies = self._rate * (self.expansion.space.excess @ basis**2 @ directions**2).round()
@@ -137,24 +136,23 @@ class FockDarwin(Superposition):
         return math.sqrt(self._electrons.field**2 + 4 * self._omega0**2)
 
     @cached_property
-    def _start(self) -> tuple[int, Array]:
+    def _start(self) -> Start:
         """With no repulsion it is the state that a faint one would choose."""
         strength = self._electrons.strength(self._rate)
         law = self._electrons.repulsion.in_units_of(math.sqrt(2 / self._rate))
-        part, coefficients = self.expansion.start(law._replace(strength=(strength or 1e-3) / 2))
-        lowest = self.expansion.space.excess @ self.expansion.bases[part] ** 2 < 1
-        return part, coefficients if strength else coefficients * lowest
-
-    def _is_at_rest(self, weights: Array) -> bool:
-        return self._is_parabolic and centre.is_at_rest(self.expansion.lowering, weights)
+        start = self.expansion.start(law._replace(strength=(strength or 1e-3) / 2))
+        lowest = self.expansion.space.excess @ self.expansion.bases[start.part] ** 2 < 1
+        return start if strength else start._replace(coefficients=start.coefficients * lowest)
 
     @cached_property
     def _polynomial(self) -> polynomial.Polynomial | None:
-        return self.expansion.polynomial if self._is_at_rest(self._weights) else None
+        expansion = self.expansion
+        is_at_rest = self._is_parabolic and centre.is_at_rest(expansion.lowering, self._weights)
+        return expansion.polynomial if is_at_rest else None
 
     @cached_property
     def _weights(self) -> Array:
-        part, start = self._start
+        part, start, _ = self._start
         amplitudes = np.array(self._amplitudes or start)
         return determinants.combined(self.expansion.bases[part], amplitudes)
 
@@ -169,7 +167,7 @@ class FockDarwin(Superposition):
         per_quantum = self._rate if self._weights[expansion.space.excess > 0].any() else 0.0
         oscillator = orbitals.Oscillator(
             scale=scale,
-            part=self._start[0],
+            part=self._start.part,
             base=self.free_energy - per_quantum * (fewest - self._momentum),
             per_q=2 * per_quantum,
             fade=2 * (fewest + self._shells) / self._electrons.particles + 10,

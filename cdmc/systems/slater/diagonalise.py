@@ -18,6 +18,7 @@ from cdmc.parts.potentials import Repulsion
 from cdmc.systems.slater.space import Determinant, Orbital, Space
 
 _RADIAL_STATES = 40
+_MOST_DOUBT = 0.07  # of the gap between two states, in units of λ
 _MIXING = 0.3  # of the bare coupling between shells; the Jastrow factor does the rest
 
 
@@ -124,17 +125,24 @@ class Pairs(NamedTuple):
         return np.bincount(self.kind, (self.amplitudes @ coefficients) ** 2)
 
 
-def lowest(
-    space: Space, pairs: Pairs, bases: list[Array], repulsion: Repulsion
-) -> tuple[int, Array]:
-    """Which basis has the lowest state, and its coefficients there.
+class Spectrum(NamedTuple):
+    basis: int  # that has the lowest state
+    coefficients: Array  # of that state, rounded so that LAPACK's last bits do not reach the walk
+    rivals: Array  # rows over the determinants: the states that could be the lowest, that one too
 
-    They are rounded, so that the last bits of LAPACK do not reach the walk.
-    """
-    hamiltonian = np.diag(space.excess) + pairs.matrix(
-        repulsion, response_of(sum(map(len, space.determinants[0])))
-    )
+
+def spectrum_of(space: Space, pairs: Pairs, bases: list[Array], repulsion: Repulsion) -> Spectrum:
+    response = response_of(sum(map(len, space.determinants[0])))
+    hamiltonian = np.diag(space.excess) + pairs.matrix(repulsion, response)
     solutions = [np.linalg.eigh(basis.T @ hamiltonian @ basis) for basis in bases]
     best = int(np.argmin([energies[0].round(9) for energies, _ in solutions]))
-    vector = solutions[best][1][:, 0].round(6)
-    return best, vector * np.sign(vector[np.abs(vector).argmax()]) + 0.0
+    energies, states = solutions[best]
+    vector = states[:, 0].round(6)
+    vector = vector * np.sign(vector[np.abs(vector).argmax()]) + 0.0
+
+    # What is uncertain is the energy that the pairs gain by giving way.
+    rigid, giving = (pair_energies(pairs.relative, repulsion, own) for own in (1e-3, response))
+    gain = pairs.occupations(bases[best] @ vector) @ (rigid - giving)
+    doubt = min(abs(gain), _MOST_DOUBT * 2 * abs(repulsion.strength))
+    is_close = (energies - energies[0]).round(9) <= round(doubt, 9)
+    return Spectrum(best, vector, (bases[best] @ states[:, is_close]).T)

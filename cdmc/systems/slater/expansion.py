@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,12 @@ def affordable_shells(state: State) -> int:
     return MOST_SHELLS
 
 
+class Start(NamedTuple):
+    part: int
+    coefficients: Array  # in its basis
+    is_surely_at_rest: bool  # no state in which the centre of mass moves could be the lowest
+
+
 class Expansion:
     """For L ≥ 0. Nothing is worked out before it is needed."""
 
@@ -56,14 +63,16 @@ class Expansion:
         return diagonalise.Pairs.of(self.space.determinants)
 
     @lru_cache(maxsize=256)  # noqa: B019
-    def start(self, repulsion: Repulsion) -> tuple[int, Array]:
-        """The part, and the coefficients in its basis."""
+    def start(self, repulsion: Repulsion) -> Start:
         parts = list(self.bases)
         bases = list(self.bases.values())
         if len(bases) == 1 and bases[0].shape[1] == 1:
-            return parts[0], np.ones(1)
-        best, coefficients = diagonalise.lowest(self.space, self.pairs, bases, repulsion)
-        return parts[best], coefficients
+            return Start(parts[0], np.ones(1), False)
+        best, coefficients, rivals = diagonalise.spectrum_of(
+            self.space, self.pairs, bases, repulsion
+        )
+        is_at_rest = all(centre.is_at_rest(self.lowering, rival) for rival in rivals)
+        return Start(parts[best], coefficients, is_at_rest)
 
     @cached_property
     def lowering(self) -> sparse.csr_array:

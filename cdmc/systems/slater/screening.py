@@ -21,7 +21,7 @@ from cdmc.parts.potentials import Repulsion
 from cdmc.parts.spins import spins_of
 from cdmc.systems.electrons import STATE_KEYS
 from cdmc.systems.layers import Stack
-from cdmc.systems.slater.diagonalise import Pairs, lowest, pair_energies, response_of
+from cdmc.systems.slater.diagonalise import Pairs, pair_energies, response_of, spectrum_of
 from cdmc.systems.slater.space import State, space_of, spin_states
 
 _QUICK_UP_TO = 8  # electrons: so many are searched in seconds
@@ -108,7 +108,7 @@ def _structure(state: State) -> tuple[int, Array, Array] | None:
         return space.fewest, np.zeros((0, 2), int), np.zeros(0)
     pairs = Pairs.of(space.determinants)
     basis = spin_states(space.determinants)
-    coefficients = basis @ lowest(space, pairs, [basis], _TYPICAL)[1]
+    coefficients = basis @ spectrum_of(space, pairs, [basis], _TYPICAL).coefficients
     return (
         space.fewest,
         pairs.relative,
