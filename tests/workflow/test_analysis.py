@@ -7,6 +7,8 @@ import xarray as xr
 import cdmc
 import workflow  # noqa: F401
 from tests.helpers import ar1, facts_of, raised_flags, synthetic
+from workflow.analysis.statistics.runs import Estimate
+from workflow.analysis.statistics.time_step import steadied
 
 TAUS = np.array([0.01, 0.02, 0.04])[:, None, None]
 
@@ -32,6 +34,17 @@ def test_error_bars_cover_the_truth_and_healthy_points_are_not_flagged(rng, rho,
     covered = abs(points.energy_imag) < points.error_imag
     assert float(covered.mean()) == pytest.approx(0.683, abs=tolerance)
     assert points["flags"].any("flag").mean() < 0.05
+
+
+def test_time_steps_that_lean_on_each_other_keep_the_size_of_their_errors(rng):
+    """A short series whose error came out small is reblocked less, and must not count more."""
+    series = ar1(rng, 0.8, 12_000, 90) + rng.standard_normal((12_000, 90))
+    means = series.mean(axis=1)
+    runs = Estimate.of(means, series - means[:, None], np.full(len(means), 90))
+    data = Estimate(*(part.reshape(-1, 3) for part in runs))
+    errors = steadied(data, np.full(3, 90.0))[0].error
+    # Shares by the degrees of freedom give 5% less.
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.04)
 
 
 def test_a_linear_fit_is_weighted_least_squares(rng):

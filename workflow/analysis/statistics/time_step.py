@@ -68,13 +68,15 @@ class Limit(NamedTuple):
 def steadied(data: Estimate, length: Array) -> tuple[Estimate, Array]:
     """Errors that lean on those of the other time steps, and the variance of a unit length.
 
-    A run that missed a tail has too small an error, and must not weigh more for it.
+    A run that missed a tail has too small an error, and must not weigh more for it. It is reblocked
+    less, and so claims more degrees of freedom too. Only the lengths may therefore set the shares.
     """
     use = np.isfinite(data.value) & np.isfinite(data.error)
-    freedom = np.where(use, np.maximum(data.freedom, 1), 0)
+    share = use * length / np.sum(use * length, axis=-1, keepdims=True)
+    all_freedom = np.sum(np.maximum(data.freedom, 1), axis=-1, keepdims=True, where=use)
+    freedom = share * all_freedom
     own = data.error**2 * length
-    all_freedom = freedom.sum(axis=-1, keepdims=True)
-    common = np.sum(freedom * own, axis=-1, keepdims=True, where=use) / all_freedom
+    common = np.sum(share * own, axis=-1, keepdims=True, where=use)
     error = np.sqrt((freedom * own + _LIKENESS * common) / (freedom + _LIKENESS) / length)
     return Estimate(data.value, error, np.minimum(all_freedom, freedom + _LIKENESS)), common
 
