@@ -21,9 +21,9 @@ class Bending(NamedTuple):
 
 
 BENDING = {
-    "one particle": Bending(1.05, 0.5, 2.2, 2.2, 1.0),
+    "one particle": Bending(1.05, 0.5, 0.3, 1.0, 1.0),
     "deformed vortex": Bending(1.44, 0.52, 0.21, 2.74, 0.9),
-    "several particles": Bending(1.05, 0.5, 0.0, 0.0, 1.0),
+    "several particles": Bending(1.48, 0.5, 0.0, 0.0, 1.0),
     "sphere": Bending(2.1, 1.0, 0.0, 0.0, 2.0),
 }
 

@@ -3,8 +3,8 @@
     E(τ) = E₀ + aτ − (κ·D + μ·a/Ω)·rejection(τ) + λ·D·(τΩ)²
 
 D = ∫ ⟨δE(0) δE(t)⟩ dt of one walker is the walk's noise, which its error bars measure. A walker
-that is rejected stands still for a step, and that feeds the noise back into the energy. A deformed
-vortex's line rises, and bends with the rejections too; otherwise μ is 0. E₀ and a are free. κ, μ
+that is rejected stands still for a step, and that feeds the noise back into the energy. A line that
+rises may bend with the rejections too, above all a deformed vortex's. E₀ and a are free. κ, μ
 and λ are nearly the same within a family of systems, so they have Gaussian priors, and E₀ and its
 error are the posterior's. docs/errors.md says where the priors come from.
 """
