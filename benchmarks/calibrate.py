@@ -122,7 +122,9 @@ def bending(family, count):
             f"1σ and {np.mean(abs(sigmas) > 3):.1%} beyond 3σ; the mean miss is "
             f"{sigmas.mean():+.2f}σ, their spread {sigmas.std():.2f}σ, and the typical error "
             f"{stats.gmean(errors):.2e}",
-            abs(within - 0.683) < 2.5 * noise and np.mean(abs(sigmas) > 3) <= 0.01 + noise / 4,
+            abs(within - 0.683) < 2.5 * noise
+            and np.mean(abs(sigmas) > 3) <= 0.01 + noise / 4
+            and abs(sigmas.mean()) < 2.5 * stats.sem(sigmas),
         )
 
 
