@@ -45,7 +45,8 @@ def time():
             {lag: kernel_steps(system, 1000, blocks, tau=0.04, pure_time=lag) for lag in (0, 4)}
         )
         more = cost[4] / cost[0] - 1
-        report(f"N = {system.particles}, τ = 0.04: {more:.1%} more time", more <= 0.2)
+        particles = system_of(system).particles
+        report(f"N = {particles}, τ = 0.04: {more:.1%} more time", more <= 0.2)
 
 
 def memory():
